@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.25)
+project(larder VERSION 0.1.0 LANGUAGES C CXX)
+
+option(LARDER_TESTS "Build the tests and benchmarks" ON)
+set(LARDER_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined or thread")
+
+include(cmake/Toolchain.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/Rooms.cmake)
+
+# Includes point one way: cli -> server | lab -> policies -> ml -> base.
+foreach(room base ml policies config lab server cli)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${room}/CMakeLists.txt)
+    add_subdirectory(${room})
+  endif()
+endforeach()
+
+if(LARDER_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+  add_subdirectory(bench)
+endif()

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "cli/command.hpp"
+
+namespace larder::cli {}  // namespace larder::cli
