@@ -29,11 +29,17 @@ struct Entry {
 };
 static_assert(sizeof(Entry) == 40);
 
+inline constexpr std::uint64_t kNever = UINT64_MAX;
+
 // What the host knows of one request.
 struct Access {
   Time time;
   // How long a fetch of this object takes; zero when the host does not know.
   Duration fetch_time{0};
+  // For offline policies, from the simulator only: the request's number in the trace, and that of
+  // the next request for the same object.
+  std::uint64_t position = 0;
+  std::uint64_t next_position = kNever;
 };
 
 }  // namespace larder::policies

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <cstdint>
+
+#include "policies/policy.hpp"
+
+namespace larder::policies {
+
+// Entries linked through their own `prev` and `next`, so nothing is allocated. The front is the
+// MRU end and the back the LRU end; `next` leads to the back, and both ends are null.
+class Queue {
+ public:
+  Queue() = default;
+  Queue(const Queue&) = delete;
+  Queue& operator=(const Queue&) = delete;
+
+  bool empty() const { return front_ == nullptr; }
+  std::uint64_t count() const { return count_; }
+  std::uint64_t bytes() const { return bytes_; }
+  Entry* front() const { return front_; }
+  Entry* back() const { return back_; }
+
+  void push_front(Entry& entry) { link(entry, nullptr, front_); }
+  void push_back(Entry& entry) { link(entry, back_, nullptr); }
+
+  void remove(Entry& entry) {
+    (entry.prev != nullptr ? entry.prev->next : front_) = entry.next;
+    (entry.next != nullptr ? entry.next->prev : back_) = entry.prev;
+    --count_;
+    bytes_ -= entry.size;
+  }
+
+  Entry& pop_back() {
+    Entry& entry = *back_;
+    remove(entry);
+    return entry;
+  }
+
+  void move_to_front(Entry& entry) {
+    remove(entry);
+    push_front(entry);
+  }
+
+  // Accounts for a member whose size has changed.
+  void resized(const Entry& entry, std::uint64_t old_size) { bytes_ += entry.size - old_size; }
+
+  void visit_from_back(EntryVisitor visitor) const {
+    for (const Entry* entry = back_; entry != nullptr; entry = entry->prev) visitor(*entry);
+  }
+
+ private:
+  void link(Entry& entry, Entry* prev, Entry* next) {
+    entry.prev = prev;
+    entry.next = next;
+    (prev != nullptr ? prev->next : front_) = &entry;
+    (next != nullptr ? next->prev : back_) = &entry;
+    ++count_;
+    bytes_ += entry.size;
+  }
+
+  Entry* front_ = nullptr;
+  Entry* back_ = nullptr;
+  std::uint64_t count_ = 0;
+  std::uint64_t bytes_ = 0;
+};
+
+// The chores of a policy that keeps every resident in one queue and evicts from its back.
+class QueuePolicy : public Policy {
+ public:
+  Entry& evict(const Access& /*access*/) override { return queue_.pop_back(); }
+  void on_insert(Entry& entry, const Access& /*access*/) override { queue_.push_front(entry); }
+  void on_remove(Entry& entry) override { queue_.remove(entry); }
+  void on_resize(Entry& entry, std::uint64_t old_size) override { queue_.resized(entry, old_size); }
+  void on_restore(Entry& entry, const Access& /*access*/) override { queue_.push_front(entry); }
+  void visit(EntryVisitor visitor) const override { queue_.visit_from_back(visitor); }
+
+ protected:
+  Queue queue_;
+};
+
+}  // namespace larder::policies
