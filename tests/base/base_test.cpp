@@ -4,6 +4,7 @@
 
 #include "base/address.hpp"
 #include "base/error.hpp"
+#include "base/ip.hpp"
 #include "base/spelling.hpp"
 #include "base/units.hpp"
 
@@ -58,6 +59,18 @@ TEST(Address, ReadsServerUrls) {
   EXPECT_EQ(parse_server_url("http://[::1]:81/a/").to_string(), "http://[::1]:81/a");
   for (const char* text : {"example.org", "ftp://a", "http://", "http://u@a", "http://a/?q"}) {
     EXPECT_THROW(parse_server_url(text), UserError) << text;
+  }
+}
+
+TEST(Ip, NetworksMatchByPrefix) {
+  const auto address = [](const char* text) { return IpAddress::parse(text).value(); };
+  EXPECT_TRUE(parse_network("172.16.0.0/12").contains(address("172.31.255.255")));
+  EXPECT_FALSE(parse_network("172.16.0.0/12").contains(address("172.32.0.0")));
+  EXPECT_TRUE(parse_network("127.0.0.1").contains(address("::ffff:127.0.0.1")));
+  EXPECT_FALSE(parse_network("0.0.0.0/0").contains(address("fd00::1")));
+  EXPECT_EQ(address("::ffff:192.0.2.7").to_string(), "192.0.2.7");
+  for (const char* text : {"10.0.0.0/33", "10.0.0/8", "fd00::/", "localhost"}) {
+    EXPECT_THROW(parse_network(text), UserError) << text;
   }
 }
 

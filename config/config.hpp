@@ -1,0 +1,186 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/address.hpp"
+#include "base/clock.hpp"
+#include "base/ip.hpp"
+#include "base/units.hpp"
+
+// A node's settings, already validated. Members are named as the YAML keys are, and their
+// initialisers are the defaults. docs/configuration.md describes each.
+namespace larder::config {
+
+using std::chrono::hours;
+using std::chrono::seconds;
+
+struct Listener {
+  HostPort address{"127.0.0.1", 8080};
+  bool tls = false;
+  // Every connection must start with a PROXY header, and come from one of `trusted_proxies`.
+  bool proxy_protocol = false;
+  bool operator==(const Listener&) const = default;
+};
+
+// Chosen by SNI; the first is the fallback.
+struct Certificate {
+  std::filesystem::path certificate;
+  std::filesystem::path key;
+};
+
+struct Admin {
+  HostPort address{"127.0.0.1", 9180};
+  std::string token;  // Required unless the address is loopback.
+};
+
+enum class IoBackend { automatic, uring, threads };
+
+struct Store {
+  std::filesystem::path path = "larder-store";
+  std::uint64_t size = kGiB;
+  std::uint64_t ram = 256 * kMiB;
+  std::uint64_t max_object_size = 0;  // Zero leaves it to the store.
+  std::uint64_t write_budget = 0;     // Bytes a day; zero is no limit.
+  std::uint32_t max_variants = 16;
+  IoBackend io = IoBackend::automatic;
+  bool operator==(const Store&) const = default;
+};
+
+enum class LogFormat { json, combined };
+
+struct AccessLog {
+  std::filesystem::path path;  // Empty is off, and "-" is standard output.
+  LogFormat format = LogFormat::json;
+};
+
+struct Limits {
+  std::uint64_t header_size = 64 * kKiB;  // A whole request or response head.
+  std::uint64_t url_size = 16 * kKiB;
+  std::uint64_t body_size = 0;  // Of a request; zero is no limit.
+  std::uint32_t connections = 50'000;
+  // The next three count per IPv4 address or IPv6 /64. Zero is no limit.
+  std::uint32_t connections_per_client = 20'000;
+  std::uint32_t requests_per_second = 0;
+  std::uint32_t request_burst = 0;  // Zero means one second's worth.
+  Duration idle_timeout = seconds(75);
+  Duration header_timeout = seconds(30);  // For the whole head, and for a TLS handshake.
+  Duration body_timeout = seconds(60);    // Between two reads of a request body.
+  Duration send_timeout = seconds(60);    // Between two writes of a response.
+  Duration tunnel_timeout = hours(1);     // Silence on a WebSocket or an event stream.
+  Duration drain_timeout = seconds(30);
+  std::uint32_t http2_streams = 128;
+  std::uint32_t http2_resets = 1000;  // Per connection in ten seconds.
+};
+
+struct HealthCheck {
+  std::string path = "/";
+  Duration interval = seconds(5);
+  Duration timeout = seconds(2);
+  std::uint32_t fall = 2;  // Failures in a row that take an origin out.
+  std::uint32_t rise = 1;  // Successes in a row that bring it back.
+  bool operator==(const HealthCheck&) const = default;
+};
+
+enum class Balance { round_robin, failover };
+
+// In YAML, a route's `origin` is one URL, a list of URLs, or a map of these keys.
+struct Origin {
+  std::vector<ServerUrl> urls;
+  Balance balance = Balance::round_robin;
+  // The Host sent to the origin: "client", "origin", a name, or "auto", which is the client's for
+  // an origin given as an IP address or localhost, and otherwise the origin's.
+  std::string host_header = "auto";
+  Duration connect_timeout = seconds(5);
+  Duration read_timeout = seconds(30);  // For the head, and between two reads of the body.
+  Duration idle_timeout = seconds(30);  // Of a pooled connection.
+  Duration dns_interval = seconds(30);
+  std::uint32_t max_connections = 2048;  // Per URL. More requests wait, up to read_timeout.
+  std::uint32_t retries = 2;
+  std::optional<HealthCheck> health_check;
+  bool tls_verify = true;
+  std::filesystem::path tls_ca;  // Empty is the system's trust store.
+  std::string tls_name;          // For SNI and verification; empty is the URL's host.
+  bool operator==(const Origin&) const = default;
+};
+
+struct KeyRules {
+  std::vector<std::string> drop_query;  // Parameter names; a final * matches any ending.
+  bool sort_query = false;
+};
+
+// A request that matches any of these goes to the origin, and its response is not stored.
+struct Bypass {
+  std::vector<std::string> paths;    // Prefixes.
+  std::vector<std::string> cookies;  // Names, as are the next two; a final * matches any ending.
+  std::vector<std::string> headers;
+  std::vector<std::string> query;
+};
+
+// In YAML, a map from name to value. An empty or null value removes the header.
+struct HeaderRule {
+  std::string name;
+  std::string value;
+};
+
+enum class Encoding { zstd, br, gzip };
+
+struct Compression {
+  std::vector<Encoding> encodings{Encoding::br, Encoding::zstd, Encoding::gzip};  // Best first.
+  std::uint64_t min_size = kKiB;
+  std::uint64_t max_size = 8 * kMiB;
+  // Media types; a * at the start or the end matches anything.
+  std::vector<std::string> types{"text/*",
+                                 "application/javascript",
+                                 "application/json",
+                                 "application/wasm",
+                                 "application/xml",
+                                 "font/otf",
+                                 "font/ttf",
+                                 "*+json",
+                                 "*+xml"};
+};
+
+// The route with the most specific host wins (exact, then "*.example.org", then "*"), and among
+// those the one with the longest path.
+struct Route {
+  std::string name;  // The label in metrics. Unique; the loader derives one from host and path.
+  std::string host = "*";  // Lower case, without a port.
+  std::string path = "/";  // A prefix.
+  Origin origin;
+  // For responses that state no lifetime. Unset, it is a tenth of the time since Last-Modified.
+  std::optional<Duration> default_ttl;
+  std::optional<Duration> max_ttl;
+  // For responses that do not state their own.
+  Duration stale_while_revalidate{0};
+  Duration stale_if_error{0};
+  // When false, a client's no-cache or max-age cannot send a request to the origin.
+  bool client_cache_control = true;
+  KeyRules key;
+  Bypass bypass;
+  std::vector<HeaderRule> request_headers;
+  std::vector<HeaderRule> response_headers;
+  Compression compression;  // `compression: false` in YAML leaves no encodings.
+  // A range far into an object that is not stored is fetched in slices of this size. Zero is off.
+  std::uint64_t slice_size = kMiB;
+};
+
+struct Config {
+  std::vector<Listener> listen{Listener()};
+  std::vector<Certificate> certificates;
+  Admin admin;
+  Store store;
+  std::string policy = "scip";
+  std::string objective = "bytes";
+  unsigned threads = 0;  // Zero is one per core.
+  AccessLog access_log;
+  Limits limits;
+  std::vector<IpNetwork> trusted_proxies;  // Whose X-Forwarded-* and PROXY headers are believed.
+  std::vector<IpNetwork> purge_allow;      // Who may send the PURGE method. Empty is off.
+  std::vector<Route> routes;
+};
+
+}  // namespace larder::config

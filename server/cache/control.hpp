@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/clock.hpp"
+#include "server/net/loop.hpp"
+
+// What the admin API may ask of the cache.
+namespace larder::cache {
+
+struct Purge {
+  enum class Kind { url, prefix, tag };
+
+  Kind kind = Kind::url;
+  std::string text;
+  bool soft = false;
+};
+
+struct StoredVariant {
+  int status = 0;
+  std::string headers;  // In wire form: see http::FieldsView.
+  std::vector<std::string> tags;
+  std::uint64_t size = 0;
+  bool sliced = false;  // Only the slices that were asked for are stored.
+  Duration age{0};
+  Duration lifetime{0};
+  bool fresh = false;
+};
+
+struct Inspection {
+  std::string key;
+  std::string route;
+  std::vector<StoredVariant> variants;
+  // Why the latest response for this key was not stored, while that is still remembered.
+  std::string not_stored_reason;
+};
+
+// The calls run on the caller's loop, and throw UserError for a URL that is not absolute.
+class Control {
+ public:
+  virtual ~Control() = default;
+
+  // The purge holds at once. Returns when it is durable, or false if the disk refused it.
+  virtual net::Task<bool> purge(net::Loop& loop, Purge purge) = 0;
+  virtual net::Task<Inspection> inspect(net::Loop& loop, std::string url) = 0;
+};
+
+}  // namespace larder::cache

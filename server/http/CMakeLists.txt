@@ -1,0 +1,1 @@
+larder_room(http larder_base)

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <cstdint>
+#include <iterator>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace larder::http {
+
+bool equal_ignoring_case(std::string_view a, std::string_view b);
+
+struct Field {
+  std::string_view name;
+  std::string_view value;
+};
+
+// Header fields in their wire form, "Name: value\r\n" each, in order. A stored response keeps this
+// form, so a hit sends it without parsing or serialising. Names compare without regard to case.
+class FieldsView {
+ public:
+  class Iterator {
+   public:
+    explicit Iterator(std::string_view rest) : rest_(rest) { ++*this; }
+    Field operator*() const { return field_; }
+    Iterator& operator++();
+    bool operator==(std::default_sentinel_t) const { return field_.name.empty(); }
+
+   private:
+    std::string_view rest_;
+    Field field_;
+  };
+
+  FieldsView() = default;
+  // `wire` must have come from Fields::wire().
+  explicit FieldsView(std::string_view wire) : wire_(wire) {}
+
+  Iterator begin() const { return Iterator(wire_); }
+  static std::default_sentinel_t end() { return {}; }
+  std::string_view wire() const { return wire_; }
+
+  // The first field of this name.
+  std::optional<std::string_view> get(std::string_view name) const;
+  bool has(std::string_view name) const { return get(name).has_value(); }
+  // Every field of this name, joined with ", ".
+  std::string combined(std::string_view name) const;
+  // Whether a comma-separated list such as Connection holds `token`, in any case.
+  bool has_token(std::string_view name, std::string_view token) const;
+
+  template <typename Visit>
+  void for_each(std::string_view name, Visit visit) const {
+    if ((present_ & name_bit(name)) == 0) return;
+    for (const Field field : *this) {
+      if (equal_ignoring_case(field.name, name)) visit(field.value);
+    }
+  }
+
+ private:
+  friend class Fields;
+
+  // A one-word filter: most lookups are for a field that is absent.
+  static constexpr std::uint64_t name_bit(std::string_view name) {
+    if (name.empty()) return 0;
+    const std::size_t mixed = name.size() * 7 + (name.front() | 0x20) * 3 + (name.back() | 0x20);
+    return std::uint64_t{1} << (mixed % 64);
+  }
+
+  std::string_view wire_;
+  std::uint64_t present_ = ~std::uint64_t{0};
+};
+
+// Owns and edits fields. Views into it last until the next edit, and may not be passed to one.
+class Fields {
+ public:
+  Fields() = default;
+  explicit Fields(FieldsView view) : wire_(view.wire_), present_(view.present_) {}
+
+  FieldsView view() const;
+  operator FieldsView() const { return view(); }
+  FieldsView::Iterator begin() const { return view().begin(); }
+  static std::default_sentinel_t end() { return {}; }
+  const std::string& wire() const { return wire_; }
+  std::optional<std::string_view> get(std::string_view name) const { return view().get(name); }
+  bool has(std::string_view name) const { return view().has(name); }
+
+  // `name` must be a token. A CR, LF or NUL in `value` becomes a space, so no text can add a line.
+  void add(std::string_view name, std::string_view value);
+  void set(std::string_view name, std::string_view value);
+  void remove(std::string_view name);
+  // Keeps the memory, so a connection's later requests allocate nothing.
+  void clear();
+
+ private:
+  std::string wire_;
+  std::uint64_t present_ = 0;
+};
+
+}  // namespace larder::http

@@ -1,0 +1,1 @@
+larder_room(net larder_http Boost::headers OpenSSL::SSL PkgConfig::nghttp2)

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "base/ip.hpp"
+#include "config/config.hpp"
+#include "server/http/message.hpp"
+#include "server/net/stream.hpp"
+
+namespace larder::net {
+
+struct Client {
+  IpAddress address;  // The socket's other end, or what a PROXY header said.
+  bool tls = false;
+};
+
+struct ResponseHead {
+  int status = 200;
+  std::string_view reason;  // Empty for the usual one.
+  // Sent one after the other. Neither holds framing or connection fields.
+  http::FieldsView fields;
+  http::FieldsView more_fields;
+  std::optional<std::uint64_t> content_length;
+};
+
+// Part of a body, valid until the next read. `closed` is the body's proper end.
+struct BodyPiece {
+  IoStatus status = IoStatus::ok;
+  std::string_view bytes;
+};
+
+// One request and its response, the same for HTTP/1.1 and HTTP/2. One read_body() and one send may
+// be under way at once; both must have ended when the handler returns. If it returns before it has
+// sent the last piece, the client sees a failed transfer.
+class Exchange {
+ public:
+  virtual ~Exchange() = default;
+
+  virtual const http::Request& request() const = 0;
+  virtual const Client& client() const = 0;
+  virtual Loop& loop() const = 0;
+
+  // The first call answers Expect: 100-continue. A malformed or cut body gives `failed`.
+  virtual Task<BodyPiece> read_body() = 0;
+  // Ends the read_body() under way, and later ones, with `cancelled`.
+  virtual void cancel_body() = 0;
+
+  // A 1xx response, before start_response().
+  virtual Task<bool> send_interim(const ResponseHead& head) = 0;
+  // Copies the head, to go out with the first send().
+  virtual void start_response(const ResponseHead& head) = 0;
+  // False once the client is gone. Bytes are dropped where no body may follow, as after HEAD.
+  virtual Task<bool> send(std::span<const std::string_view> pieces, bool last) = 0;
+
+  Task<bool> send(std::string_view bytes, bool last) {
+    const std::span<const std::string_view> pieces(&bytes, 1);
+    co_return co_await send(pieces, last);
+  }
+
+  // After a 101 has been sent: the connection itself, and in `unread` what the client has already
+  // sent on it. Null where the protocol cannot switch.
+  virtual Stream* take_connection(std::string_view& unread) = 0;
+};
+
+// What a listener serves. Each Loop has its own, called on that loop only.
+class Handler {
+ public:
+  virtual ~Handler() = default;
+
+  // A reload may replace them: do not keep the reference across a wait.
+  virtual const config::Limits& limits() const = 0;
+  virtual Task<> handle(Exchange& exchange) = 0;
+  // A request that was answered with `status` without reaching handle().
+  virtual void on_refused(const Client& client, int status) = 0;
+};
+
+}  // namespace larder::net

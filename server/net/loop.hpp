@@ -1,0 +1,129 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "base/clock.hpp"
+#include "server/net/task.hpp"
+
+namespace boost::asio {
+class io_context;
+}
+
+namespace larder::net {
+
+class Deadline;
+
+// One network thread and its io_context. Only post() and stop() may be called from other threads.
+class Loop {
+ public:
+  explicit Loop(const Clock& clock);
+  ~Loop();
+  Loop(const Loop&) = delete;
+  Loop& operator=(const Loop&) = delete;
+
+  // Starts the thread.
+  void start(const char* thread_name);
+  // Makes every wait fail, now and from now on, and returns once all tasks have ended.
+  void stop();
+  bool stopping() const { return stopping_; }
+
+  void post(std::function<void()> work);
+  // Runs `task` up to its first wait, and then on its own. An exception from it is logged.
+  void spawn(Task<> task);
+  // Lets whatever else is ready run first.
+  Task<> yield();
+  // False if the loop is stopping.
+  Task<bool> sleep(Duration duration);
+
+  const Clock& clock() const { return clock_; }
+  boost::asio::io_context& context();
+
+ private:
+  friend class Deadline;
+  struct Asio;
+
+  void tick();
+  void sweep(Duration now);
+
+  const Clock& clock_;
+  std::unique_ptr<Asio> asio_;
+  Deadline* armed_ = nullptr;
+  Duration earliest_ = Duration::max();
+  std::size_t tasks_ = 0;
+  bool stopping_ = false;
+};
+
+// A timeout that costs a few stores to set and clear: the loop sweeps all of them now and then,
+// where a timer per operation would cost microseconds. It fires up to 50 ms late.
+class Deadline {
+ public:
+  // `on_expiry` runs inside the sweep: it may cancel or post work, but not resume a coroutine.
+  Deadline(Loop& loop, std::function<void()> on_expiry)
+      : loop_(loop), on_expiry_(std::move(on_expiry)) {}
+  ~Deadline() { clear(); }
+  Deadline(const Deadline&) = delete;
+  Deadline& operator=(const Deadline&) = delete;
+
+  void set(Duration from_now);
+  void clear();
+
+ private:
+  friend class Loop;
+
+  Loop& loop_;
+  std::function<void()> on_expiry_;
+  Duration at_{0};
+  Deadline* next_ = nullptr;
+  Deadline** link_to_this_ = nullptr;
+};
+
+// Wakes one coroutine from any thread. A notification that comes before the wait is kept.
+class Signal : public std::enable_shared_from_this<Signal> {
+ public:
+  static constexpr Duration kForever = std::chrono::hours(24 * 365 * 100);
+
+  static std::shared_ptr<Signal> make(Loop& loop) { return std::make_shared<Signal>(loop); }
+  explicit Signal(Loop& loop) : loop_(loop) {}
+
+  void notify();
+  // False after `timeout`, or if the loop is stopping.
+  Task<bool> wait(Duration timeout = kForever);
+  // For a notification that is sure to come, and must be awaited even while the loop stops.
+  Task<> join();
+
+ private:
+  struct Suspend;
+
+  void wake();
+
+  Loop& loop_;
+  std::coroutine_handle<> waiter_;
+  bool notified_ = false;
+};
+
+// Awaits a callback that comes exactly once, on any thread:
+//   Completion<Chunk> read(loop);  object.read(read.callback());  auto chunk = co_await read.get();
+template <typename T>
+class Completion {
+ public:
+  explicit Completion(Loop& loop) : signal_(Signal::make(loop)) {}
+
+  auto callback() {
+    return [this, signal = signal_](T value) {
+      value_.emplace(std::move(value));
+      signal->notify();
+    };
+  }
+
+  Task<T> get() {
+    co_await signal_->join();
+    co_return std::move(*value_);
+  }
+
+ private:
+  std::shared_ptr<Signal> signal_;
+  std::optional<T> value_;
+};
+
+}  // namespace larder::net

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string_view>
+
+#include "server/net/exchange.hpp"
+
+namespace larder::net {
+
+// Serves one client connection in one protocol.
+class Session {
+ public:
+  virtual ~Session() = default;
+
+  // Returns when the connection is over and every handler that it started has returned.
+  virtual Task<> run() = 0;
+  // Finish the requests under way, take no more, and end.
+  virtual void drain() = 0;
+};
+
+std::unique_ptr<Session> make_http1_session(Stream& stream, const Client& client, Handler& handler);
+
+}  // namespace larder::net
