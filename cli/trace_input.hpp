@@ -1,0 +1,27 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "cli/command.hpp"
+#include "lab/trace/files.hpp"
+
+// How sim, trace, origin and replay name and read a trace.
+namespace larder::cli {
+
+// The positional TRACE argument, which repeats.
+Option trace_argument();
+
+// `own`, followed by the flags that say how to read a trace.
+std::vector<Option> with_trace_options(std::vector<Option> own);
+
+// The trace that option `name` gives: files, "-", or "generate:WORKLOAD". Throws UserError.
+std::unique_ptr<trace::Source> open_trace(const Arguments& arguments, trace::Passes passes,
+                                          std::string_view name = "TRACE");
+
+// Says on standard error which lines were left out or adjusted.
+void print_tally(const trace::Tally& tally);
+
+}  // namespace larder::cli

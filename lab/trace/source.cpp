@@ -1,0 +1,167 @@
+#include "lab/trace/source.hpp"
+
+#include <algorithm>
+
+#include "base/error.hpp"
+#include "base/hash.hpp"
+
+namespace larder::trace {
+namespace {
+
+double share_of(std::uint64_t part, std::uint64_t whole) {
+  return whole == 0 ? 1 : static_cast<double>(part) / static_cast<double>(whole);
+}
+
+class MemoryReader final : public Reader {
+ public:
+  explicit MemoryReader(std::span<const Request> requests) : requests_(requests) {}
+
+  std::span<const Request> next() override {
+    const auto batch = requests_.subspan(read_, std::min(kBatchRequests, requests_.size() - read_));
+    read_ += batch.size();
+    return batch;
+  }
+  std::optional<double> progress() const override { return share_of(read_, requests_.size()); }
+
+ private:
+  std::span<const Request> requests_;
+  std::size_t read_ = 0;
+};
+
+class MemorySource final : public Source {
+ public:
+  MemorySource(std::vector<Request> requests, std::string name)
+      : requests_(std::move(requests)), name_(std::move(name)) {}
+
+  std::unique_ptr<Reader> open() const override {
+    return std::make_unique<MemoryReader>(requests_);
+  }
+  std::string name() const override { return name_; }
+
+ private:
+  std::vector<Request> requests_;
+  std::string name_;
+};
+
+struct Sample {
+  double share = 1;
+  std::uint64_t seed = 0;
+};
+
+class SampledReader final : public Reader {
+ public:
+  SampledReader(std::unique_ptr<Reader> whole, Sample sample)
+      : whole_(std::move(whole)), sample_(sample) {}
+
+  std::span<const Request> next() override {
+    kept_.clear();
+    while (kept_.empty()) {
+      const auto batch = whole_->next();
+      if (batch.empty()) break;
+      for (const Request& request : batch) {
+        if (is_chosen(request.id)) kept_.push_back(request);
+      }
+    }
+    any_ = any_ || !kept_.empty();
+    if (!any_) throw UserError("a sample of {} holds no request: take a larger one", sample_.share);
+    return kept_;
+  }
+  std::optional<double> progress() const override { return whole_->progress(); }
+  Tally tally() const override { return whole_->tally(); }
+
+ private:
+  // Salted, so that the sample is independent of the hashes that policies and the ring take.
+  static constexpr std::uint64_t kSalt = 0x73616d706c65;
+
+  bool is_chosen(std::uint64_t id) const {
+    return static_cast<double>(hash64(id, sample_.seed ^ kSalt) >> 11) * 0x1p-53 < sample_.share;
+  }
+
+  std::unique_ptr<Reader> whole_;
+  Sample sample_;
+  std::vector<Request> kept_;
+  bool any_ = false;
+};
+
+class LimitedReader final : public Reader {
+ public:
+  LimitedReader(std::unique_ptr<Reader> whole, std::uint64_t limit)
+      : whole_(std::move(whole)), limit_(limit) {}
+
+  std::span<const Request> next() override {
+    if (read_ == limit_) return {};
+    auto batch = whole_->next();
+    batch = batch.first(std::min<std::uint64_t>(batch.size(), limit_ - read_));
+    read_ += batch.size();
+    return batch;
+  }
+  std::optional<double> progress() const override {
+    return std::max(whole_->progress().value_or(0), share_of(read_, limit_));
+  }
+  Tally tally() const override { return whole_->tally(); }
+
+ private:
+  std::unique_ptr<Reader> whole_;
+  std::uint64_t limit_;
+  std::uint64_t read_ = 0;
+};
+
+template <typename Filter, typename Setting>
+class FilteredSource final : public Source {
+ public:
+  FilteredSource(std::unique_ptr<Source> whole, Setting setting)
+      : whole_(std::move(whole)), setting_(setting) {}
+
+  std::unique_ptr<Reader> open() const override {
+    return std::make_unique<Filter>(whole_->open(), setting_);
+  }
+  std::string name() const override { return whole_->name(); }
+
+ private:
+  std::unique_ptr<Source> whole_;
+  Setting setting_;
+};
+
+void describe(std::string_view verb, const Tally::Counts& counts, std::vector<std::string>& notes) {
+  for (const auto& [reason, count] : counts) {
+    notes.push_back(fmt::format("{} {} {}: {} (first at {})", verb, count.lines,
+                                count.lines == 1 ? "line" : "lines", reason, count.first));
+  }
+}
+
+}  // namespace
+
+std::uint64_t Tally::lines_left_out() const {
+  std::uint64_t lines = 0;
+  for (const auto& [reason, count] : left_out) lines += count.lines;
+  return lines;
+}
+
+std::vector<std::string> Tally::notes() const {
+  std::vector<std::string> notes;
+  describe("Left out", left_out, notes);
+  describe("Adjusted", adjusted, notes);
+  return notes;
+}
+
+std::unique_ptr<Source> from_memory(std::vector<Request> requests, std::string name) {
+  return std::make_unique<MemorySource>(std::move(requests), std::move(name));
+}
+
+std::unique_ptr<Source> sampled(std::unique_ptr<Source> source, double share, std::uint64_t seed) {
+  return std::make_unique<FilteredSource<SampledReader, Sample>>(std::move(source),
+                                                                 Sample{share, seed});
+}
+
+std::unique_ptr<Source> limited(std::unique_ptr<Source> source, std::uint64_t requests) {
+  return std::make_unique<FilteredSource<LimitedReader, std::uint64_t>>(std::move(source),
+                                                                        requests);
+}
+
+std::vector<Request> read_all(const Source& source) {
+  std::vector<Request> requests;
+  for_each_request(source, [&](const Request& request) { requests.push_back(request); });
+  return requests;
+}
+
+}  // namespace larder::trace
