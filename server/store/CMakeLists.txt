@@ -1,0 +1,1 @@
+larder_room(store larder_base larder_policies PkgConfig::uring PkgConfig::xxhash absl::flat_hash_map absl::inlined_vector)

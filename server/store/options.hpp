@@ -1,0 +1,60 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "base/clock.hpp"
+#include "base/units.hpp"
+#include "policies/policy.hpp"
+#include "server/store/device.hpp"
+
+namespace larder::store {
+
+inline constexpr std::uint64_t kMinStoreSize = 32 * kMiB;
+inline constexpr std::uint64_t kMaxStoreSize = 16 * kTiB;
+inline constexpr std::uint64_t kMaxObjectSize = 64 * kGiB;
+
+// `automatic` is io_uring where the kernel allows it, and threads where not.
+enum class IoBackend { automatic, uring, threads };
+
+// "auto", "uring" or "threads". Throws UserError.
+IoBackend parse_io_backend(std::string_view text);
+std::string_view to_string(IoBackend backend);
+
+struct Options {
+  // A block device, or a directory that is missing, empty or a store's already.
+  std::filesystem::path path;
+  // All that the store takes on disk, metadata and slack included.
+  std::uint64_t size = kGiB;
+  // For chunks and heads, whether cached, being filled or being read.
+  std::uint64_t ram = 256 * kMiB;
+  // The largest body. Zero means a quarter of the usable capacity.
+  std::uint64_t max_object_size = 0;
+  // Bytes a day. Zero means no limit.
+  std::uint64_t write_budget = 0;
+  IoBackend io = IoBackend::automatic;
+
+  std::string policy = "lru";
+  policies::Objective objective = policies::Objective::bytes;
+  std::uint64_t seed = 1;
+  policies::Services services;
+
+  // Of one key. One more pushes out the oldest.
+  std::uint32_t max_variants = 16;
+  // Prefix and tag purges that await the sweep. One more turns the older half into a purge of
+  // everything that is older than they are.
+  std::uint32_t max_marks = 65536;
+  // How often, in real time, new objects are made durable. Shorter means more syncs.
+  Duration sync_interval = std::chrono::milliseconds(250);
+
+  // Outlives the store.
+  const Clock* clock = &system_clock();
+  // Used in place of `path` and `io` when set.
+  std::shared_ptr<Device> device;
+};
+
+}  // namespace larder::store

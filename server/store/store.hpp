@@ -1,0 +1,122 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "server/store/object.hpp"
+#include "server/store/options.hpp"
+#include "server/store/stats.hpp"
+#include "server/store/writer.hpp"
+
+namespace larder::store {
+
+// What the policy may fill in a store of `size` bytes. The rest is metadata and slack.
+std::uint64_t usable_capacity(std::uint64_t size);
+
+// What an object takes beside its body: 32 bytes, the texts of its head, 4 for each tag, and 8 for
+// each chunk after the first. This is the simulator's --object-overhead.
+std::uint64_t object_overhead(const Head& head, std::uint64_t body_size);
+
+// What the policy is charged for an object.
+inline std::uint64_t object_cost(const Head& head, std::uint64_t body_size) {
+  return round_up(body_size + object_overhead(head, body_size), kBlockSize);
+}
+
+// A miss when it has no object and is not on disk.
+struct Lookup {
+  ObjectPtr object;
+  // Ask `load`, which may still find nothing.
+  bool on_disk = false;
+};
+
+enum class PurgeKind : std::uint8_t { url, prefix, tag };
+enum class Purged : std::uint8_t { no, soft, hard };
+
+// Taken for a key before the origin is asked, so that later purges hold against what it answers.
+// Cheap to copy. Marks are kept for as long as a ticket is older, so drop it when the fetch ends.
+struct TicketState;
+using Ticket = std::shared_ptr<const TicketState>;
+
+// What is known of an object when its head has arrived.
+struct Expectation {
+  // With a size or a hint, the policy is asked at once and victims make room. With neither, the
+  // body takes only free space and slack, and the policy is asked at the commit.
+  std::optional<std::uint64_t> size;
+  // A guess for a body of unknown size, corrected at the commit.
+  std::optional<std::uint64_t> size_hint;
+  Duration fetch_time{0};
+};
+
+struct Created {
+  std::unique_ptr<Writer> writer;
+  Refusal refusal = Refusal::policy;  // Meaningful only without a writer.
+};
+
+// Objects on disk and in RAM, under one eviction engine. docs/store.md explains it.
+//
+// Every call is thread-safe, and only `open`, `flush` and `close` wait for the disk. A callback
+// runs once, on any thread or inline, and never under a lock of the store; it must not block.
+// Chunks, objects, tickets and writers must be released before the store is destroyed.
+class Store {
+ public:
+  using OnLoaded = std::function<void(ObjectPtr)>;
+  using OnPurged = std::function<void(bool durable)>;
+
+  // Creates or recovers the store. Throws UserError, leaving what is at the path untouched.
+  static std::unique_ptr<Store> open(const Options& options);
+  // Closes the store if that was not done.
+  virtual ~Store() = default;
+
+  // A buffer of up to kChunkSize bytes, for which cached ones are pushed out of RAM. When that is
+  // not enough, the first overdraws and the second gives null.
+  virtual MutableChunkPtr allocate_chunk(std::size_t capacity) = 0;
+  virtual MutableChunkPtr try_allocate_chunk(std::size_t capacity) = 0;
+
+  // That variant of `key`, or without one the newest. Not yet a hit. Finding an object in RAM
+  // allocates nothing and takes no lock that all threads share.
+  virtual Lookup find(std::string_view key, std::optional<std::uint64_t> variant = {}) = 0;
+  // The same, reading the head if need be, and with it a body of less than one chunk. Gives null
+  // for a miss. Concurrent loads of one object share one read.
+  virtual void load(std::string_view key, std::optional<std::uint64_t> variant, OnLoaded done) = 0;
+  // Tells the policy of a request served from `object`, which may be a writer's. As cheap as
+  // `find`.
+  virtual void record_hit(const Object& object, Duration fetch_time) = 0;
+
+  virtual Ticket ticket(std::string_view key) = 0;
+  // The strongest purge since the ticket was taken that covers its key or one of `tags`.
+  virtual Purged purged(const Ticket& ticket, std::span<const std::string> tags) const = 0;
+
+  // Tells the policy of a miss, and starts to store `head`, whose key is the ticket's. A new
+  // version of a stored object counts as a hit instead, and inherits its place at the commit.
+  // After a soft purge the object is stored as soft-purged.
+  virtual Created create(const Ticket& ticket, Head head, const Expectation& expectation) = 0;
+  // Gives `object` a new head with the same key and variant, without writing a large body again.
+  // Visible at once, and not a hit. Soft purges from before the ticket are forgotten; later purges
+  // hold. Gives the new version, or null if `object` is no longer stored or the head is refused.
+  virtual ObjectPtr refresh(const Ticket& ticket, const Object& object, Head head) = 0;
+  // Does nothing if `object` has been replaced.
+  virtual void remove(const Object& object) = 0;
+
+  // Holds from before it returns, for every variant and against older tickets. `done` may be empty.
+  // It gets false while the disk is failing: the purge is then saved as soon as the disk works.
+  virtual void purge(PurgeKind kind, std::string_view text, bool soft, OnPurged done) = 0;
+
+  // Hands the residents to another policy. Throws UserError, and then changes nothing.
+  virtual void set_policy(std::string_view spec, policies::Objective objective) = 0;
+  virtual std::uint64_t max_object_size() const = 0;
+  virtual Stats stats() = 0;
+
+  // Waits until all that was committed or purged is durable, trying a failing disk again first.
+  // False if the disk is failing. Never call it from a callback.
+  virtual bool flush() = 0;
+  // Flushes, saves the policy's order and stops the store's threads. No callback is pending when it
+  // returns. Later calls miss or are refused, with their callbacks run inline.
+  virtual void close() = 0;
+};
+
+}  // namespace larder::store
