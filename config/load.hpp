@@ -1,0 +1,33 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "config/config.hpp"
+
+namespace larder::config {
+
+// The flags of `larder serve`, as typed. Each replaces the file's setting.
+struct Overrides {
+  std::optional<std::string> origin;  // Of the catch-all route, which is added if there is none.
+  std::optional<std::string> listen;
+  std::optional<std::string> admin;
+  std::optional<std::string> store;
+  std::optional<std::string> size;
+  std::optional<std::string> ram;
+  std::optional<std::string> policy;
+  std::optional<std::string> objective;
+  std::optional<std::string> threads;
+  std::optional<std::string> access_log;
+};
+
+// Throws a UserError with one line for each problem: "FILE:LINE: key: cause: cure", or
+// "--flag: cause: cure". Reads only the file and those that it names, and changes nothing.
+Config load(const std::optional<std::filesystem::path>& file, const Overrides& overrides = {});
+
+// Every key that the loader knows, spelled like "store.size" and "routes.origin.urls".
+std::vector<std::string> known_keys();
+
+}  // namespace larder::config

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "config/config.hpp"
+#include "server/admin/status.hpp"
+#include "server/cache/report.hpp"
+
+namespace larder::admin {
+
+class AccessLog;
+class Traffic;
+
+// A node's metrics and access log. It lives as long as the node, so counters survive a reload.
+// Any thread may call it.
+class Monitor {
+ public:
+  explicit Monitor(StatusSource status);
+  // Writes out what is left of the log. Every reporter must be gone by now.
+  ~Monitor();
+  Monitor(const Monitor&) = delete;
+  Monitor& operator=(const Monitor&) = delete;
+
+  // At the start and on each reload: opens the access log anew, and starts the series of new routes
+  // at zero. Throws UserError, and changes nothing, if the log cannot be opened.
+  void configure(const config::Config& config);
+  // Opens the same log again after rotation, as when a reload was refused. A failure is logged.
+  void reopen_log();
+
+  // One for each network thread.
+  std::unique_ptr<cache::Reporter> make_reporter();
+
+  NodeStatus status() const { return status_(); }
+  // In Prometheus's text format.
+  std::string scrape() const;
+
+ private:
+  StatusSource status_;
+  std::unique_ptr<Traffic> traffic_;
+  std::unique_ptr<AccessLog> log_;
+};
+
+}  // namespace larder::admin
