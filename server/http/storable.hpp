@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "base/clock.hpp"
+#include "server/http/freshness.hpp"
+#include "server/http/message.hpp"
+
+namespace larder::http {
+
+// Why a response may not be stored.
+enum class Refusal {
+  none,
+  method,
+  status,
+  no_store,
+  is_private,
+  set_cookie,
+  vary_star,
+  no_lifetime,
+  authorization,
+  request_no_store,
+};
+
+// "no-store", "private", "set-cookie" and so on: a token, fit for Cache-Status and metric labels.
+std::string_view to_string(Refusal refusal);
+
+// A route's say.
+struct StorageRules {
+  std::optional<Duration> default_ttl;  // Unset, a tenth of the time since Last-Modified.
+  std::optional<Duration> max_ttl;
+  Duration stale_while_revalidate{0};
+  Duration stale_if_error{0};
+};
+
+struct Verdict {
+  Refusal refusal = Refusal::none;
+  // Other requests for this URL will probably be refused too, so they need not wait for each other.
+  // False when the cause is this request, or an error that may pass.
+  bool about_url = false;
+  Freshness freshness;  // Set only if storable.
+
+  bool storable() const { return refusal == Refusal::none; }
+};
+
+// RFC 9111, sections 3 and 4.2, for a response to GET or HEAD. `fields` are the origin's, or after
+// a 304 what updated_fields() gave, with the stored status. A 206 is refused: to store it as a
+// slice, pass 200. A response that is not storable must reach no client but the one that asked.
+Verdict judge(const Request& request, int status, FieldsView fields, const StorageRules& rules,
+              Time request_time, Time response_time);
+
+}  // namespace larder::http
