@@ -43,6 +43,11 @@ struct Gauge {
   double value = 0;
 };
 
+// `share` of `bytes`, for a share from 0 to 1.
+constexpr std::uint64_t share_of(std::uint64_t bytes, double share) {
+  return share >= 1 ? bytes : static_cast<std::uint64_t>(static_cast<double>(bytes) * share);
+}
+
 using EntryVisitor = absl::FunctionRef<void(const Entry&)>;
 
 // Ranks the residents of one engine, which is its only caller and does the size accounting.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
 
 #include "policies/policy.hpp"
@@ -76,6 +78,42 @@ class QueuePolicy : public Policy {
 
  protected:
   Queue queue_;
+};
+
+// The chores of a policy with several queues. Entry::queue says which one holds a resident, and
+// the lower queues tend to be evicted first.
+template <std::uint8_t kQueues>
+class MultiQueuePolicy : public Policy {
+ public:
+  void on_remove(Entry& entry) override { queues_[entry.queue].remove(entry); }
+  void on_resize(Entry& entry, std::uint64_t old_size) override {
+    queues_[entry.queue].resized(entry, old_size);
+  }
+  void on_restore(Entry& entry, const Access& /*access*/) override {
+    push(entry, std::min<std::uint8_t>(entry.queue, kQueues - 1));
+  }
+  void visit(EntryVisitor visitor) const override {
+    for (const Queue& queue : queues_) queue.visit_from_back(visitor);
+  }
+
+ protected:
+  void push(Entry& entry, std::uint8_t queue) {
+    entry.queue = queue;
+    queues_[queue].push_front(entry);
+  }
+
+  void move(Entry& entry, std::uint8_t queue) {
+    queues_[entry.queue].remove(entry);
+    push(entry, queue);
+  }
+
+  std::uint64_t residents() const {
+    std::uint64_t count = 0;
+    for (const Queue& queue : queues_) count += queue.count();
+    return count;
+  }
+
+  std::array<Queue, kQueues> queues_;
 };
 
 }  // namespace larder::policies

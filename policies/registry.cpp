@@ -12,10 +12,41 @@ namespace larder::policies {
 
 // Each is defined in its policy's own file.
 Factory make_lru;
+Factory make_fifo;
+Factory make_sieve;
+Factory make_s3fifo;
+Factory make_s4lru;
+Factory make_arc;
+Factory make_lru_k;
+Factory make_lfuda;
+Factory make_gdsf;
+Factory make_lhd;
+Factory make_w_tinylfu;
+Factory make_sci;
+Factory make_scip;
+Factory make_belady;
+Factory make_belady_size;
 
 std::span<const PolicyInfo> all_policies() {
   static constexpr auto kPolicies = std::to_array<PolicyInfo>({
       {"lru", Kind::online, make_lru, "least recently used"},
+      {"fifo", Kind::online, make_fifo, "first in, first out"},
+      {"sieve", Kind::online, make_sieve, "FIFO with a hand that spares what was hit"},
+      {"s3fifo", Kind::online, make_s3fifo, "a small trial queue, a main queue and ghosts"},
+      {"s4lru", Kind::online, make_s4lru, "four LRU segments"},
+      {"arc", Kind::online, make_arc, "balances recency against frequency"},
+      {"lru-k", Kind::online, make_lru_k, "oldest K-th last request"},
+      {"lfuda", Kind::online, make_lfuda, "least frequently used, with ageing"},
+      {"gdsf", Kind::online, make_gdsf, "fewest requests per byte, with ageing"},
+      {"lhd", Kind::online, make_lhd, "fewest expected hits per byte and unit of time"},
+      {"w-tinylfu", Kind::online, make_w_tinylfu, "an LRU window before a frequency filter"},
+      {"sci", Kind::online, make_sci, "learns at which end of LRU to insert"},
+      {"scip", Kind::online, make_scip, "learns where to insert and where to promote"},
+      {"belady", Kind::offline, make_belady, "farthest next request"},
+      {"belady-size", Kind::offline, make_belady_size,
+       "largest size times wait for the next request"},
+      {"pfoo-l", Kind::bound, nullptr, "a floor under every policy of the same size"},
+      {"infinite", Kind::bound, nullptr, "a cache that never evicts"},
   });
   return kPolicies;
 }
