@@ -6,6 +6,7 @@
 #include "base/clock.hpp"
 #include "server/http/freshness.hpp"
 #include "server/http/message.hpp"
+#include "server/http/stored_fields.hpp"
 
 namespace larder::http {
 
@@ -32,6 +33,7 @@ struct StorageRules {
   std::optional<Duration> max_ttl;
   Duration stale_while_revalidate{0};
   Duration stale_if_error{0};
+  SetCookie set_cookie = SetCookie::pass;
 };
 
 struct Verdict {

@@ -5,6 +5,13 @@
 
 namespace larder::http {
 
+// What becomes of a response that sets a cookie.
+enum class SetCookie {
+  pass,   // It is not stored.
+  strip,  // It is stored without the cookie.
+  store,  // It is stored with the cookie, which every client then gets (RFC 9111, section 7.3).
+};
+
 // Appends the fields that may be forwarded, in either direction: all but those that Connection
 // names, Connection, Keep-Alive, TE, Trailer, Upgrade, Proxy-* of RFC 9110, and the framing
 // (Content-Length, Transfer-Encoding).
@@ -14,7 +21,8 @@ Fields end_to_end(FieldsView fields);
 // What is stored, and sent to every client but the one whose request brought the response: the
 // end-to-end fields without Age, Set-Cookie and those that private="..." or no-cache="..." name,
 // with a Date if there was no valid one.
-Fields fields_to_store(FieldsView response, Time response_time);
+Fields fields_to_store(FieldsView response, Time response_time,
+                       SetCookie set_cookie = SetCookie::pass);
 
 // The stored fields brought up to date by a 304, or by a 200 to HEAD (RFC 9111, section 3.2). Those
 // that describe the stored bytes stay: Content-Encoding, Content-Range, ETag and digests. The

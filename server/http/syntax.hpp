@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -14,12 +15,16 @@ namespace larder::http {
 std::string_view trim(std::string_view text);
 bool is_token(std::string_view text);
 bool starts_with_ignoring_case(std::string_view text, std::string_view prefix);
+// In any case.
+bool is_one_of(std::string_view name, std::span<const std::string_view> names);
 
 // Removes from `rest`, and returns, the text up to `separator`. The separator goes too.
 std::string_view take_until(std::string_view& rest, char separator);
 // The same for a list: a separator inside a quoted string does not count, and the result is
 // trimmed.
 std::string_view take_member(std::string_view& rest, char separator = ',');
+// The length, with its quotes, of the quoted string that `text` starts with; zero if there is none.
+std::size_t quoted_size(std::string_view text);
 // What is between the quotes, if there are any. Escapes stay as they are.
 std::string_view unquoted(std::string_view text);
 
@@ -27,6 +32,8 @@ std::string_view unquoted(std::string_view text);
 std::optional<std::uint64_t> parse_decimal(std::string_view text);
 void append_decimal(std::string& out, std::int64_t value);
 void append_lower_case(std::string& out, std::string_view text);
+// The byte that `text` starts with, if it starts with a percent escape.
+std::optional<char> escaped_byte(std::string_view text);
 
 // A member such as "gzip;q=0.5". The weight is in thousandths; one that is malformed counts as 0.
 struct Weighted {

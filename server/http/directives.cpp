@@ -1,0 +1,178 @@
+#include "server/http/directives.hpp"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "server/http/structured.hpp"
+#include "server/http/syntax.hpp"
+
+namespace larder::http {
+namespace {
+
+using Response = ResponseDirectives;
+
+constexpr std::string_view kSurrogateName =
+    kSurrogateCapability.substr(0, kSurrogateCapability.find('='));
+
+struct Directive {
+  explicit Directive(std::string_view member)
+      : name(trim(take_until(member, '='))), argument(trim(member)) {}
+
+  bool is(std::string_view other) const { return equal_ignoring_case(name, other); }
+  std::optional<Duration> seconds() const { return parse_delta_seconds(unquoted(argument)); }
+
+  std::string_view name;
+  std::string_view argument;
+};
+
+constexpr std::array<std::pair<std::string_view, bool Response::*>, 7> kFlags{{
+    {"no-store", &Response::no_store},
+    {"public", &Response::is_public},
+    {"must-revalidate", &Response::must_revalidate},
+    {"proxy-revalidate", &Response::proxy_revalidate},
+    {"must-understand", &Response::must_understand},
+    {"no-transform", &Response::no_transform},
+    {"immutable", &Response::immutable},
+}};
+
+constexpr std::array<std::pair<std::string_view, std::optional<Duration> Response::*>, 4> kTimes{{
+    {"max-age", &Response::max_age},
+    {"s-maxage", &Response::s_maxage},
+    {"stale-while-revalidate", &Response::stale_while_revalidate},
+    {"stale-if-error", &Response::stale_if_error},
+}};
+
+// Unless the argument is a sound list of field names, the directive covers the whole response.
+void restrict(std::string_view argument, bool& whole, std::vector<std::string_view>& withheld) {
+  bool named = false;
+  for_each_member(unquoted(argument), [&](std::string_view name) {
+    named = true;
+    whole = whole || !is_token(name);
+    withheld.push_back(name);
+  });
+  whole = whole || !named;
+}
+
+void apply(const Directive& directive, Response& to) {
+  for (const auto& [name, flag] : kFlags) {
+    if (directive.is(name)) to.*flag = true;
+  }
+  for (const auto& [name, time] : kTimes) {
+    // Of two, the first counts (RFC 9111, section 4.2.1).
+    if (directive.is(name) && !(to.*time)) to.*time = directive.seconds().value_or(Duration(0));
+  }
+  if (directive.is("private")) restrict(directive.argument, to.is_private, to.withheld);
+  if (directive.is("no-cache")) restrict(directive.argument, to.no_cache, to.withheld);
+}
+
+Response cache_control(FieldsView response) {
+  Response directives;
+  for_each_member(response, "Cache-Control", [&](std::string_view member) {
+    // "max-age=60; private" is a common slip, and must not lose its second half.
+    while (!member.empty()) apply(Directive(take_member(member, ';')), directives);
+  });
+  return directives;
+}
+
+std::optional<Response> cdn_cache_control(FieldsView response) {
+  std::vector<DictionaryMember> members;
+  bool valid = true;
+  response.for_each("CDN-Cache-Control", [&](std::string_view line) {
+    const auto parsed = parse_dictionary(line);
+    valid = valid && parsed;
+    if (parsed) members.insert(members.end(), parsed->begin(), parsed->end());
+  });
+  if (!valid || members.empty()) return std::nullopt;
+
+  Response directives{.targeted = true};
+  // Backwards, because here the last of two counts.
+  for (auto member = members.rbegin(); member != members.rend(); ++member) {
+    if (member->value == "?0") continue;
+    Directive directive(member->key);
+    if (member->value != "?1") directive.argument = member->value;
+    const bool is_time =
+        std::ranges::any_of(kTimes, [&](const auto& time) { return time.first == member->key; });
+    if (is_time && !parse_decimal(member->value)) return std::nullopt;
+    apply(directive, directives);
+  }
+  return directives;
+}
+
+// The Edge Architecture Specification 1.0. `target` is empty for directives aimed at nobody.
+std::optional<Response> surrogate_control(FieldsView response, std::string_view target) {
+  Response directives{.targeted = true};
+  for_each_member(response, "Surrogate-Control", [&](std::string_view member) {
+    Directive directive(take_member(member, ';'));
+    if (!equal_ignoring_case(trim(member), target)) return;
+    if (directive.is("no-store-remote")) directives.no_store = true;
+    if (directive.is("max-age")) {
+      // "max-age=60+600" may be served stale for 600 seconds more.
+      std::string_view extension = directive.argument;
+      directive.argument = take_until(extension, '+');
+      if (const auto window = parse_delta_seconds(extension)) {
+        directives.stale_while_revalidate = directives.stale_if_error = window;
+      }
+    }
+    apply(directive, directives);
+  });
+  const bool decides = directives.max_age || directives.s_maxage || directives.no_store ||
+                       directives.no_cache || directives.is_private;
+  if (!decides) return std::nullopt;
+  return directives;
+}
+
+}  // namespace
+
+std::optional<Duration> parse_delta_seconds(std::string_view text) {
+  const auto seconds = parse_decimal(text);
+  if (!seconds) return std::nullopt;
+  constexpr std::uint64_t kLongest = kLongestDelta / std::chrono::seconds(1);
+  return std::chrono::seconds(std::min(*seconds, kLongest));
+}
+
+RequestDirectives request_directives(FieldsView request) {
+  RequestDirectives directives;
+  if (!request.has("Cache-Control")) {
+    directives.no_cache = request.has_token("Pragma", "no-cache");
+    return directives;
+  }
+  for_each_member(request, "Cache-Control", [&](std::string_view member) {
+    const Directive directive(member);
+    const auto read = [&](std::string_view name, std::optional<Duration>& time) {
+      if (directive.is(name) && !time) time = directive.seconds();
+    };
+    read("max-age", directives.max_age);
+    read("max-stale", directives.max_stale);
+    read("min-fresh", directives.min_fresh);
+    read("stale-if-error", directives.stale_if_error);
+    if (equal_ignoring_case(member, "max-stale")) directives.max_stale = kLongestDelta;
+    if (directive.is("no-cache")) directives.no_cache = true;
+    if (directive.is("no-store")) directives.no_store = true;
+    if (directive.is("no-transform")) directives.no_transform = true;
+    if (directive.is("only-if-cached")) directives.only_if_cached = true;
+  });
+  return directives;
+}
+
+bool ResponseDirectives::withholds(std::string_view name) const {
+  return is_one_of(name, withheld);
+}
+
+ResponseDirectives response_directives(FieldsView response) {
+  Response general = cache_control(response);
+  auto targeted = cdn_cache_control(response);
+  if (!targeted) {
+    targeted = surrogate_control(response, kSurrogateName);
+    if (!targeted) targeted = surrogate_control(response, "");
+    if (!targeted) return general;
+    targeted->is_private = targeted->is_private || general.is_private;
+  }
+  // These two are about the content, not about how long it keeps.
+  targeted->no_transform = targeted->no_transform || general.no_transform;
+  targeted->withheld.insert(targeted->withheld.end(), general.withheld.begin(),
+                            general.withheld.end());
+  return *std::move(targeted);
+}
+
+}  // namespace larder::http

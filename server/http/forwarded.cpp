@@ -1,0 +1,38 @@
+#include "server/http/forwarded.hpp"
+
+#include <algorithm>
+
+#include "server/http/syntax.hpp"
+
+namespace larder::http {
+namespace {
+
+// Some load balancers add the port: "192.0.2.1:4711" or "[2001:db8::1]:4711".
+std::optional<IpAddress> parse_entry(std::string_view entry) {
+  if (entry.starts_with('[')) {
+    entry.remove_prefix(1);
+    return IpAddress::parse(take_until(entry, ']'));
+  }
+  return IpAddress::parse(std::ranges::count(entry, ':') == 1 ? take_until(entry, ':') : entry);
+}
+
+}  // namespace
+
+IpAddress client_address(const IpAddress& peer, FieldsView request,
+                         std::span<const IpNetwork> trusted) {
+  if (!any_contains(trusted, peer)) return peer;
+  // Read from the left, each entry that is not trusted discredits all before it.
+  std::optional<IpAddress> client;
+  request.for_each("X-Forwarded-For", [&](std::string_view list) {
+    // Quotes mean nothing here: with them a client could swallow the entry that its proxy added.
+    while (!list.empty()) {
+      const std::string_view entry = trim(take_until(list, ','));
+      if (entry.empty()) continue;
+      const auto address = parse_entry(entry);
+      if (!client || !address || !any_contains(trusted, *address)) client = address;
+    }
+  });
+  return client.value_or(peer);
+}
+
+}  // namespace larder::http
