@@ -2,4 +2,9 @@
 
 #include "cli/command.hpp"
 
-namespace larder::cli {}  // namespace larder::cli
+namespace larder::cli {
+
+Command origin_command();
+Command replay_command();
+
+}  // namespace larder::cli

@@ -6,7 +6,10 @@
 int main(int argc, char** argv) {
   using namespace larder::cli;
   try {
-    const std::vector<Command> commands{};
+    const std::vector<Command> commands{
+        origin_command(),
+        replay_command(),
+    };
     return run_command_line(commands, argc, argv);
   } catch (const std::exception& error) {
     std::fprintf(stderr, "larder: %s\n", error.what());

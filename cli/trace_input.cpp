@@ -1,8 +1,10 @@
 #include "cli/trace_input.hpp"
 
+#include <array>
 #include <limits>
 
 #include "lab/trace/generator.hpp"
+#include "lab/trace/names.hpp"
 
 namespace larder::cli {
 namespace {
@@ -44,6 +46,17 @@ std::unique_ptr<trace::Source> open_trace(const Arguments& arguments, trace::Pas
 
 void print_tally(const trace::Tally& tally) {
   for (const std::string& note : tally.notes()) fmt::print(stderr, "{}\n", note);
+}
+
+Option table_or_json_option() {
+  return {"--format", "FORMAT", "table (the default) or json"};
+}
+
+bool wants_json(const Arguments& arguments) {
+  enum class Output { table, json };
+  constexpr auto kNames = std::to_array<std::string_view>({"table", "json"});
+  return trace::parse_name<Output>("format", arguments.text("--format").value_or("table"),
+                                   kNames) == Output::json;
 }
 
 }  // namespace larder::cli

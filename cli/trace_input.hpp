@@ -24,4 +24,8 @@ std::unique_ptr<trace::Source> open_trace(const Arguments& arguments, trace::Pas
 // Says on standard error which lines were left out or adjusted.
 void print_tally(const trace::Tally& tally);
 
+// The --format flag of a command that prints one summary of a trace.
+Option table_or_json_option();
+bool wants_json(const Arguments& arguments);
+
 }  // namespace larder::cli

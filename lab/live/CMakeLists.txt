@@ -1,0 +1,1 @@
+larder_room(live larder_trace Boost::headers)

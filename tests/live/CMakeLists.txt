@@ -1,0 +1,2 @@
+larder_tests(live larder_live)
+add_dependencies(live_tests larder)
