@@ -1,0 +1,99 @@
+#include "server/http/url.hpp"
+
+#include <gtest/gtest.h>
+
+#include "server/http/forwarded.hpp"
+#include "server/http/names.hpp"
+#include "tests/http/fields_of.hpp"
+
+namespace larder::http {
+namespace {
+
+using Texts = std::vector<std::string>;
+using Case = std::pair<const char*, std::string_view>;
+
+std::string key(std::string_view url, const QueryRules& rules = {}) {
+  const auto parts = split_url(url);
+  std::string out;
+  return parts && append_cache_key(out, *parts, rules) ? out : "invalid";
+}
+
+TEST(Url, TheKeyIgnoresOnlyWhatCannotMatter) {
+  const Case cases[] = {{"HTTP://Example.ORG.:80", "http://example.org/"},
+                        {"https://a:443?q#f", "https://a/?q"},
+                        {"https://a:80/A/../%7e", "https://a:80/A/../%7e"},
+                        {"http://[::1]:8080/", "http://[::1]:8080/"},
+                        {"http://user@a/", "invalid"},
+                        {"http://a:65536/", "invalid"},
+                        {"http://a\\b/", "invalid"},
+                        {"http://[a]/", "invalid"},
+                        {"http:///", "invalid"},
+                        {"http://a/b c", "invalid"},
+                        {"ftp://a/", "invalid"}};
+  for (const auto& [url, expected] : cases) EXPECT_EQ(key(url), expected);
+  EXPECT_FALSE(parse_authority("a/b")) << "A Host must not reach into the path of a key";
+}
+
+TEST(Url, QueryRulesDropAndSort) {
+  const Texts drop{"utm_*", "id"};
+  EXPECT_EQ(key("http://a/?b=2&utm_x=1&a&b=1&%69d=3&idx", {drop, true}), "http://a/?a&b=2&b=1&idx");
+  EXPECT_EQ(key("http://a/p?id=1", {drop}), "http://a/p");
+}
+
+TEST(Url, APathCannotHideFromARule) {
+  const Case cases[] = {{"/a/../admin", "/admin"}, {"//%61dmin/./", "/admin/"},
+                        {"/%2e%2E/%2e./x", "/x"},  {"/a%2fb%", "/a%2Fb%"},
+                        {"/a/b/..", "/a/"},        {"/.well-known", "/.well-known"}};
+  std::string scratch;
+  for (const auto& [path, expected] : cases) EXPECT_EQ(normal_path(path, scratch), expected);
+}
+
+TEST(Url, ResolvesReferencesAsRfc3986Does) {
+  const Case cases[] = {{"g", "/b/c/g"},
+                        {"./g/", "/b/c/g/"},
+                        {"?y", "/b/c/d;p?y"},
+                        {"#s", "/b/c/d;p?q"},
+                        {"../..", "/"},
+                        {"../../../g", "/g"},
+                        {"//A:80/g", "/g"},
+                        {"g?y/../x", "/b/c/g?y/../x"},
+                        {"//g", "foreign"},
+                        {"g:h", "foreign"},
+                        {"https://a/g", "foreign"}};
+  const Url base = split_url("http://a/b/c/d;p?q").value();
+  for (const auto& [reference, expected] : cases) {
+    EXPECT_EQ(resolve_same_origin(base, reference).value_or("foreign"), expected) << reference;
+  }
+}
+
+TEST(Url, ASuccessfulUnsafeRequestInvalidatesOnItsOwnHost) {
+  const Url url = split_url("http://a/x").value();
+  const Fields response = fields_of("Location: y\nContent-Location: http://b/z");
+  EXPECT_EQ(invalidated_targets("M-SEARCH", url, 303, response), (Texts{"/x", "/y"}));
+  EXPECT_EQ(invalidated_targets("POST", url, 500, response), Texts{});
+  EXPECT_EQ(invalidated_targets("OPTIONS", url, 200, response), Texts{});
+}
+
+TEST(Names, MatchNamesAndNotValues) {
+  const Texts patterns{"sess*", "id"};
+  EXPECT_TRUE(has_cookie(fields_of("Cookie: a=1\nCookie: b=2; session=3"), patterns));
+  EXPECT_FALSE(has_cookie(fields_of("Cookie: a=session; ID=1; idx=2"), patterns));
+  EXPECT_TRUE(has_query_parameter("a=1&i%64", patterns));
+  EXPECT_FALSE(has_query_parameter("a=id", patterns));
+  EXPECT_TRUE(has_field(fields_of("Session-Id: 1"), patterns));
+}
+
+TEST(Forwarded, IsBelievedOnlyAsFarAsTheProxiesAreTrusted) {
+  const std::vector trusted{parse_network("10.0.0.0/8")};
+  const auto client = [&](const char* peer, const std::string& list) {
+    return client_address(*IpAddress::parse(peer), fields_of("X-Forwarded-For: " + list), trusted)
+        .to_string();
+  };
+  EXPECT_EQ(client("192.0.2.9", "192.0.2.1"), "192.0.2.9");
+  EXPECT_EQ(client("10.0.0.1", "192.0.2.1, 192.0.2.2:80, 10.0.0.2"), "192.0.2.2");
+  EXPECT_EQ(client("10.0.0.1", "\"x, [2001:db8::1]:80"), "2001:db8::1");
+  EXPECT_EQ(client("10.0.0.1", "192.0.2.1, unknown"), "10.0.0.1");
+}
+
+}  // namespace
+}  // namespace larder::http
