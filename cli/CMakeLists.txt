@@ -6,6 +6,7 @@ set_source_files_properties(arguments.cpp PROPERTIES COMPILE_DEFINITIONS
 target_link_libraries(larder PRIVATE
   CLI11::CLI11
   larder_base
+  larder_config
   larder_live
   larder_trace
 )

@@ -4,6 +4,7 @@
 
 namespace larder::cli {
 
+Command check_command();
 Command origin_command();
 Command replay_command();
 

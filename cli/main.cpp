@@ -7,6 +7,7 @@ int main(int argc, char** argv) {
   using namespace larder::cli;
   try {
     const std::vector<Command> commands{
+        check_command(),
         origin_command(),
         replay_command(),
     };

@@ -30,11 +30,13 @@ struct Listener {
 struct Certificate {
   std::filesystem::path certificate;
   std::filesystem::path key;
+  bool operator==(const Certificate&) const = default;
 };
 
 struct Admin {
   HostPort address{"127.0.0.1", 9180};
   std::string token;  // Required unless the address is loopback.
+  bool operator==(const Admin&) const = default;
 };
 
 enum class IoBackend { automatic, uring, threads };
@@ -55,6 +57,7 @@ enum class LogFormat { json, combined };
 struct AccessLog {
   std::filesystem::path path;  // Empty is off, and "-" is standard output.
   LogFormat format = LogFormat::json;
+  bool operator==(const AccessLog&) const = default;
 };
 
 struct Limits {
@@ -74,6 +77,7 @@ struct Limits {
   Duration drain_timeout = seconds(30);
   std::uint32_t http2_streams = 128;
   std::uint32_t http2_resets = 1000;  // Per connection in ten seconds.
+  bool operator==(const Limits&) const = default;
 };
 
 struct HealthCheck {
@@ -110,6 +114,7 @@ struct Origin {
 struct KeyRules {
   std::vector<std::string> drop_query;  // Parameter names; a final * matches any ending.
   bool sort_query = false;
+  bool operator==(const KeyRules&) const = default;
 };
 
 // A request that matches any of these goes to the origin, and its response is not stored.
@@ -118,12 +123,14 @@ struct Bypass {
   std::vector<std::string> cookies;  // Names, as are the next two; a final * matches any ending.
   std::vector<std::string> headers;
   std::vector<std::string> query;
+  bool operator==(const Bypass&) const = default;
 };
 
 // In YAML, a map from name to value. An empty or null value removes the header.
 struct HeaderRule {
   std::string name;
   std::string value;
+  bool operator==(const HeaderRule&) const = default;
 };
 
 enum class Encoding { zstd, br, gzip };
@@ -142,6 +149,7 @@ struct Compression {
                                  "font/ttf",
                                  "*+json",
                                  "*+xml"};
+  bool operator==(const Compression&) const = default;
 };
 
 // The route with the most specific host wins (exact, then "*.example.org", then "*"), and among
@@ -166,6 +174,7 @@ struct Route {
   Compression compression;  // `compression: false` in YAML leaves no encodings.
   // A range far into an object that is not stored is fetched in slices of this size. Zero is off.
   std::uint64_t slice_size = kMiB;
+  bool operator==(const Route&) const = default;
 };
 
 struct Config {
@@ -181,6 +190,7 @@ struct Config {
   std::vector<IpNetwork> trusted_proxies;  // Whose X-Forwarded-* and PROXY headers are believed.
   std::vector<IpNetwork> purge_allow;      // Who may send the PURGE method. Empty is off.
   std::vector<Route> routes;
+  bool operator==(const Config&) const = default;
 };
 
 }  // namespace larder::config

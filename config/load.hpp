@@ -9,6 +9,9 @@
 
 namespace larder::config {
 
+// LARDER_ADMIN_TOKEN, unless it is unset or empty.
+std::optional<std::string> token_from_environment();
+
 // The flags of `larder serve`, as typed. Each replaces the file's setting.
 struct Overrides {
   std::optional<std::string> origin;  // Of the catch-all route, which is added if there is none.
@@ -21,6 +24,8 @@ struct Overrides {
   std::optional<std::string> objective;
   std::optional<std::string> threads;
   std::optional<std::string> access_log;
+  // From LARDER_ADMIN_TOKEN. It counts only where the file gives no token.
+  std::optional<std::string> admin_token = token_from_environment();
 };
 
 // Throws a UserError with one line for each problem: "FILE:LINE: key: cause: cure", or

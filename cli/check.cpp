@@ -1,0 +1,47 @@
+#include "cli/commands.hpp"
+#include "config/load.hpp"
+
+namespace larder::cli {
+namespace {
+
+void print_summary(const std::string& file, const config::Config& config) {
+  fmt::print("{} is valid\n", file);
+  for (const config::Listener& listener : config.listen) {
+    fmt::print("  listen  {}{}{}\n", listener.address.to_string(), listener.tls ? ", TLS" : "",
+               listener.proxy_protocol ? ", PROXY protocol" : "");
+  }
+  fmt::print("  admin   {}{}\n", config.admin.address.to_string(),
+             config.admin.token.empty() ? "" : ", with a token");
+  fmt::print("  store   {}, {} and {} of RAM\n", config.store.path.string(),
+             format_size(config.store.size), format_size(config.store.ram));
+  fmt::print("  policy  {}, for {}\n", config.policy, config.objective);
+  for (const config::Route& route : config.routes) {
+    fmt::print("  route   {}: {}{} ->", route.name, route.host, route.path);
+    for (const ServerUrl& url : route.origin.urls) fmt::print(" {}", url.to_string());
+    fmt::print("\n");
+  }
+}
+
+int check(const Arguments& arguments) {
+  const std::string file = *arguments.text("FILE");
+  try {
+    print_summary(file, config::load(file));
+    return 0;
+  } catch (const UserError& problems) {
+    // With no prefix, so that an editor can jump to each FILE:LINE.
+    fmt::print(stderr, "{}\n", problems.what());
+    return 1;
+  }
+}
+
+}  // namespace
+
+Command check_command() {
+  return {.name = "check",
+          .summary = "Report every problem in a configuration file, without starting a node",
+          .example = "larder check /etc/larder/larder.yaml",
+          .options = {{.name = "FILE", .help = "The YAML file", .required = true}},
+          .run = check};
+}
+
+}  // namespace larder::cli

@@ -1,0 +1,242 @@
+#include "config/document.hpp"
+
+#include <absl/strings/str_split.h>
+#include <yaml-cpp/eventhandler.h>
+#include <yaml-cpp/exceptions.h>
+#include <yaml-cpp/parser.h>
+
+#include <algorithm>
+#include <map>
+#include <optional>
+#include <span>
+#include <sstream>
+
+#include "base/error.hpp"
+
+namespace larder::config {
+namespace {
+
+// Aliases can make a small file stand for a huge tree.
+constexpr std::size_t kMostWeight = 2'000'000;
+constexpr std::size_t kMostDepth = 32;
+// yaml-cpp answers some mistakes with an endless run of empty documents.
+constexpr int kMostDocuments = 8;
+
+struct Mistake {
+  int line;
+  std::string message;
+};
+
+// One for each node, and more for long texts.
+std::size_t weight(const Node& node) {
+  std::size_t total = 1 + (node.key.size() + node.text.size()) / 64;
+  for (const Node& child : node.children) total += weight(child);
+  return total;
+}
+
+// A map's own keys win over merged ones, and earlier merges over later ones.
+void expand_merges(Node& map) {
+  std::vector<Node> sources;
+  for (const Node& member : map.children) {
+    if (member.key != "<<") continue;
+    const bool several = member.kind == Node::Kind::list;
+    for (const Node& source : several ? std::span(member.children) : std::span(&member, 1)) {
+      if (source.kind != Node::Kind::map) {
+        throw Mistake{member.line, "'<<' takes the alias of a map, such as *defaults"};
+      }
+      sources.push_back(source);
+    }
+  }
+  std::erase_if(map.children, [](const Node& member) { return member.key == "<<"; });
+  for (Node& source : sources) {
+    for (Node& member : source.children) {
+      if (std::ranges::count(map.children, member.key, &Node::key) > 0) continue;
+      map.children.push_back(std::move(member));
+    }
+  }
+}
+
+class TreeBuilder final : public YAML::EventHandler {
+ public:
+  Node take() { return std::move(root_); }
+
+  void OnDocumentStart(const YAML::Mark& /*mark*/) override { anchors_.clear(); }
+  void OnDocumentEnd() override {}
+
+  void OnNull(const YAML::Mark& mark, YAML::anchor_t anchor) override {
+    add({.line = mark.line + 1}, anchor);
+  }
+
+  void OnAlias(const YAML::Mark& mark, YAML::anchor_t anchor) override {
+    const auto found = anchors_.find(anchor);
+    if (found == anchors_.end()) throw Mistake{mark.line + 1, "an alias cannot contain itself"};
+    Node copy = found->second;
+    copy.line = mark.line + 1;
+    add(std::move(copy), YAML::NullAnchor);
+  }
+
+  void OnScalar(const YAML::Mark& mark, const std::string& tag, YAML::anchor_t anchor,
+                const std::string& value) override {
+    if (tag.size() > 1 && tag.starts_with('!')) {
+      throw Mistake{mark.line + 1, "YAML takes a leading ! for a tag: put the value in quotes"};
+    }
+    add({.kind = Node::Kind::text, .line = mark.line + 1, .text = value}, anchor);
+  }
+
+  void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                       YAML::EmitterStyle::value /*style*/) override {
+    open(Node::Kind::list, mark, anchor);
+  }
+  void OnSequenceEnd() override { close(); }
+
+  void OnMapStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                  YAML::EmitterStyle::value /*style*/) override {
+    open(Node::Kind::map, mark, anchor);
+  }
+  void OnMapEnd() override {
+    expand_merges(open_.back().node);
+    close();
+  }
+
+ private:
+  struct Collection {
+    Node node;
+    YAML::anchor_t anchor;
+    std::optional<Node> key;  // Read, and waiting for its value.
+  };
+
+  void open(Node::Kind kind, const YAML::Mark& mark, YAML::anchor_t anchor) {
+    if (open_.size() == kMostDepth) throw Mistake{mark.line + 1, "this is nested too deeply"};
+    open_.push_back({{.kind = kind, .line = mark.line + 1}, anchor});
+  }
+
+  void close() {
+    Collection closed = std::move(open_.back());
+    open_.pop_back();
+    add(std::move(closed.node), closed.anchor);
+  }
+
+  void add(Node node, YAML::anchor_t anchor) {
+    weight_ += weight(node);
+    if (weight_ > kMostWeight) throw Mistake{node.line, "the file expands to too many values"};
+    if (anchor != YAML::NullAnchor) anchors_[anchor] = node;
+    if (open_.empty()) {
+      set_root(std::move(node));
+      return;
+    }
+    Collection& parent = open_.back();
+    if (parent.node.kind == Node::Kind::map) {
+      if (!parent.key) {
+        if (node.kind != Node::Kind::text) {
+          throw Mistake{node.line, "expected a key: quote a value that holds [, { or a colon"};
+        }
+        parent.key = std::move(node);
+        return;
+      }
+      node.key = std::move(parent.key->text);
+      node.line = parent.key->line;
+      parent.key.reset();
+    }
+    parent.node.children.push_back(std::move(node));
+  }
+
+  void set_root(Node node) {
+    if (node.kind == Node::Kind::null) return;
+    if (root_.kind != Node::Kind::null) {
+      throw Mistake{node.line,
+                    "a second document starts here: remove any '---' before it, and indent it "
+                    "like the first setting"};
+    }
+    root_ = std::move(node);
+  }
+
+  Node root_;
+  std::vector<Collection> open_;
+  std::map<YAML::anchor_t, Node> anchors_;
+  std::size_t weight_ = 0;
+};
+
+// yaml-cpp misreads some of these silently, and blames another line for others.
+void check_indentation(const std::vector<std::string>& lines) {
+  for (int number = 1; const std::string& line : lines) {
+    const std::size_t start = line.find_first_not_of(" \t");
+    if (start != std::string::npos && line[start] != '#') {
+      if (line.starts_with('{')) return;  // JSON, where tabs are harmless.
+      if (line.find('\t') < start) throw Mistake{number, "a tab: YAML is indented with spaces"};
+      if (line.compare(start, 2, "\u00a0") == 0) {
+        throw Mistake{number, "a no-break space, as pasted from a page: indent with plain spaces"};
+      }
+    }
+    ++number;
+  }
+}
+
+// The parser notices an open quote or bracket only far below it.
+std::optional<int> first_unclosed(const std::vector<std::string>& lines, std::string_view pairs) {
+  for (int number = 1; const std::string& line : lines) {
+    const std::string_view code = std::string_view(line).substr(0, line.find(" #"));
+    for (std::size_t i = 0; i < pairs.size() && !code.starts_with('#'); i += 2) {
+      const auto opened = std::ranges::count(code, pairs[i]);
+      const bool is_quote = pairs[i] == pairs[i + 1];
+      if (is_quote ? opened % 2 == 1 : opened > std::ranges::count(code, pairs[i + 1])) {
+        return number;
+      }
+    }
+    ++number;
+  }
+  return std::nullopt;
+}
+
+Mistake explain(const YAML::Exception& error, const std::vector<std::string>& lines) {
+  namespace message = YAML::ErrorMsg;
+  const int number = std::clamp(error.mark.line + 1, 1, static_cast<int>(lines.size()));
+  const std::string& line = lines[number - 1];
+  const std::string& cause = error.msg;
+  if (cause == message::DOC_IN_SCALAR || cause == message::EOF_IN_SCALAR) {
+    return {first_unclosed(lines, "\"\"''").value_or(number), "a quote is never closed"};
+  }
+  if (cause == message::END_OF_SEQ_FLOW || cause == message::END_OF_MAP_FLOW) {
+    if (const auto opened = first_unclosed(lines, "[]{}")) {
+      return {*opened, "a bracket is never closed, or a comma is missing after this line"};
+    }
+  }
+  if (cause.starts_with(message::UNKNOWN_ANCHOR) || cause == message::ALIAS_NOT_FOUND ||
+      cause == message::CHAR_IN_ALIAS) {
+    return {number, "YAML takes a leading * for an alias: use quotes, as in \"*.example.org\""};
+  }
+  if (line.find("]:") != std::string::npos) {
+    return {number, "put an IPv6 address in quotes, as in \"[::1]:8080\""};
+  }
+  return {number, fmt::format("not valid YAML ({}): check the indentation, and that each key here "
+                              "and on the line above is followed by a colon and a space",
+                              cause)};
+}
+
+Node parse(const std::string& text) {
+  const std::vector<std::string> lines = absl::StrSplit(text, '\n');
+  check_indentation(lines);
+  // Without the marker, yaml-cpp lets an open quote swallow the rest of the file.
+  std::istringstream stream(text + "\n---\n");
+  TreeBuilder builder;
+  try {
+    YAML::Parser parser(stream);
+    for (int documents = 0; parser.HandleNextDocument(builder); ++documents) {
+      if (documents == kMostDocuments) throw Mistake{1, "not valid YAML: look for a stray comma"};
+    }
+  } catch (const YAML::Exception& error) {
+    throw explain(error, lines);
+  }
+  return builder.take();
+}
+
+}  // namespace
+
+Node read_document(const std::filesystem::path& file) {
+  try {
+    return parse(read_text(file));
+  } catch (const Mistake& mistake) {
+    throw UserError("{}:{}: {}", file.string(), mistake.line, mistake.message);
+  }
+}
+
+}  // namespace larder::config

@@ -1,0 +1,121 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <deque>
+#include <filesystem>
+#include <functional>
+#include <limits>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/clock.hpp"
+#include "config/document.hpp"
+
+// Typed access to a document. A bad value is noted and skipped, so one run finds every problem.
+namespace larder::config {
+
+// What all the values of one load share.
+struct Reading {
+  struct Problem {
+    int line;
+    std::string message;
+  };
+
+  std::filesystem::path file;
+  std::vector<Problem> problems;
+  std::deque<Node> flags;
+  // Every key there is, to tell a misplaced one where it belongs.
+  std::vector<std::string> keys;
+  // A survey reads nothing, enters every section and list once, and so fills `keys`.
+  bool survey = false;
+
+  // Throws UserError if there were any.
+  void report_problems();
+};
+
+// One setting, which may be absent. Each reader leaves `into` alone, and returns false, when the
+// setting is absent or bad.
+class Value {
+ public:
+  using Parser = std::function<void(const std::string&)>;
+
+  Value(Reading& reading, const Node* node, std::string name, int line)
+      : reading_(&reading), node_(node), name_(std::move(name)), line_(line) {}
+
+  // The flag in place of this setting, if it was typed.
+  Value or_flag(std::string flag, const std::optional<std::string>& typed) const;
+  // Absent in place of a text, for a section whose main key may stand for the whole of it.
+  Value unless_text() const { return is_text() ? Value(*reading_, nullptr, name_, line_) : *this; }
+
+  bool given() const { return node_ != nullptr; }
+  bool is_text() const { return is(Node::Kind::text); }
+  bool is_list() const { return is(Node::Kind::list); }
+  bool is_null() const { return is(Node::Kind::null); }
+  int line() const { return line_; }
+  const std::string& key() const { return node_->key; }
+  void complain(std::string_view message) const;
+
+  // Passes the text to `parser`, whose UserError becomes a complaint.
+  bool parse(const Parser& parser) const;
+  bool text(std::string& into) const;
+  bool boolean(bool& into) const;
+  bool count(std::uint32_t& into, std::uint32_t least = 0,
+             std::uint32_t most = std::numeric_limits<std::int32_t>::max()) const;
+  bool size(std::uint64_t& into, std::uint64_t least = 0,
+            std::uint64_t most = std::numeric_limits<std::uint64_t>::max()) const;
+  bool duration(Duration& into) const;
+  bool timeout(Duration& into) const;  // A duration above zero.
+  // Made absolute: relative to the file, or for a flag to the working directory.
+  bool path(std::filesystem::path& into) const;
+  bool readable_file(std::filesystem::path& into) const;
+
+  // `names` are in the order of the enumeration.
+  template <typename Enum>
+  bool choice(Enum& into, const std::vector<std::string_view>& names) const {
+    const auto index = index_among(names);
+    if (index) into = static_cast<Enum>(*index);
+    return index.has_value();
+  }
+
+  // A lone value counts as a list of one.
+  std::vector<Value> items() const;
+  // The members of a map, without those that repeat a key.
+  std::vector<Value> members() const;
+
+ private:
+  friend class Section;
+
+  bool is(Node::Kind kind) const { return node_ && node_->kind == kind; }
+  bool is_flag() const { return node_ && node_->line == 0; }
+  std::string name_of(std::string_view key) const;
+  std::optional<std::size_t> index_among(const std::vector<std::string_view>& names) const;
+
+  Reading* reading_;
+  const Node* node_;
+  std::string name_;  // "store.size" or "--size".
+  int line_;          // For an absent setting, that of its section.
+};
+
+// A map with fixed keys. When it goes, it complains of every key that nobody asked for.
+class Section {
+ public:
+  explicit Section(Value map) : map_(std::move(map)), members_(map_.members()) {}
+  ~Section();
+  Section(const Section&) = delete;
+  Section& operator=(const Section&) = delete;
+
+  // `key` must be a literal.
+  Value operator[](std::string_view key);
+
+ private:
+  std::string cure_for(const std::string& key) const;
+
+  Value map_;
+  std::vector<Value> members_;
+  std::vector<std::string_view> asked_;
+};
+
+}  // namespace larder::config

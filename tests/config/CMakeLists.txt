@@ -1,0 +1,2 @@
+larder_tests(config larder_config)
+add_dependencies(config_tests larder)
