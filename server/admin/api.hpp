@@ -10,7 +10,7 @@ namespace larder::admin {
 // What the admin listener serves: docs/admin.md. `monitor` and `cache` must outlive it.
 class Api final : public net::Handler {
  public:
-  Api(config::Admin settings, const Monitor& monitor, cache::Control& cache);
+  Api(config::Admin settings, Monitor& monitor, cache::Control& cache);
 
   // For a reload. Call it on the listener's loop.
   void set_token(std::string token) { settings_.token = std::move(token); }
@@ -22,7 +22,7 @@ class Api final : public net::Handler {
  private:
   config::Admin settings_;
   config::Limits limits_;
-  const Monitor& monitor_;
+  Monitor& monitor_;
   cache::Control& cache_;
 };
 

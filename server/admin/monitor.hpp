@@ -1,10 +1,13 @@
 #pragma once
 
+#include <prometheus/collectable.h>
+
 #include <memory>
 #include <string>
 
 #include "config/config.hpp"
 #include "server/admin/status.hpp"
+#include "server/cache/control.hpp"
 #include "server/cache/report.hpp"
 
 namespace larder::admin {
@@ -14,11 +17,11 @@ class Traffic;
 
 // A node's metrics and access log. It lives as long as the node, so counters survive a reload.
 // Any thread may call it.
-class Monitor {
+class Monitor final : public prometheus::Collectable {
  public:
   explicit Monitor(StatusSource status);
   // Writes out what is left of the log. Every reporter must be gone by now.
-  ~Monitor();
+  ~Monitor() override;
   Monitor(const Monitor&) = delete;
   Monitor& operator=(const Monitor&) = delete;
 
@@ -31,12 +34,16 @@ class Monitor {
   // One for each network thread.
   std::unique_ptr<cache::Reporter> make_reporter();
 
+  void count_purge(cache::Purge::Kind kind);
+
   NodeStatus status() const { return status_(); }
-  // In Prometheus's text format.
+  std::vector<prometheus::MetricFamily> Collect() const override;
+  // The same, in Prometheus's text format.
   std::string scrape() const;
 
  private:
   StatusSource status_;
+  Time started_ = system_clock().now();
   std::unique_ptr<Traffic> traffic_;
   std::unique_ptr<AccessLog> log_;
 };

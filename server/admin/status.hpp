@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "server/store/stats.hpp"
+
 namespace larder::admin {
 
 enum class Phase { starting, ready, draining };
@@ -19,7 +21,6 @@ struct OriginStatus {
 // What the node knows of itself at one moment.
 struct NodeStatus {
   Phase phase = Phase::starting;
-  std::string policy;
   std::string objective;
   std::uint64_t open_connections = 0;
   std::uint64_t refused_connections = 0;  // Since the start, as are the next two.
@@ -27,6 +28,7 @@ struct NodeStatus {
   std::uint64_t failed_reloads = 0;
   bool last_reload_failed = false;
   std::vector<OriginStatus> origins;
+  store::Stats store;
 };
 
 // Called on the admin listener's loop, for each scrape and each readiness probe.

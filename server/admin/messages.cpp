@@ -1,0 +1,104 @@
+#include "server/admin/messages.hpp"
+
+#include <algorithm>
+#include <boost/json/parse.hpp>
+#include <boost/json/value.hpp>
+
+#include "base/error.hpp"
+#include "base/spelling.hpp"
+#include "server/admin/json.hpp"
+#include "server/admin/labels.hpp"
+#include "server/http/fields.hpp"
+
+namespace larder::admin {
+namespace {
+
+constexpr std::string_view kExample = R"(send a body like {"url": "http://example.org/page"})";
+
+std::string parse_subject(std::string_view key, const boost::json::value& value) {
+  if (!value.is_string()) throw UserError("'{}' must be one string", key);
+  std::string text(value.get_string());
+  if (text.empty()) throw UserError("'{}' is empty", key);
+  if (key == "tag" && text.find_first_of("\r\n\t") != std::string::npos) {
+    throw UserError("'tag' holds a line break or a tab: purge one tag at a time");
+  }
+  return text;
+}
+
+void write_variant(JsonWriter& json, const cache::StoredVariant& variant) {
+  json.open('{');
+  json.key("status").number(variant.status);
+  json.key("bytes").number(variant.size);
+  json.key("sliced").boolean(variant.sliced);
+  json.key("fresh").boolean(variant.fresh);
+  json.key("age_seconds").thousandths(variant.age.count() / 1000);
+  json.key("lifetime_seconds").thousandths(variant.lifetime.count() / 1000);
+  json.key("tags").open('[');
+  for (const std::string& tag : variant.tags) json.text(tag);
+  json.close(']').key("headers").open('[');
+  for (const http::Field field : http::FieldsView(variant.headers)) {
+    json.open('[').text(field.name).text(field.value).close(']');
+  }
+  json.close(']').close('}');
+}
+
+}  // namespace
+
+std::string to_json(const cache::Purge& purge) {
+  std::string out;
+  JsonWriter json(out);
+  json.open('{').key(kPurgeKinds.at(static_cast<std::size_t>(purge.kind))).text(purge.text);
+  json.key("soft").boolean(purge.soft).close('}');
+  return out + '\n';
+}
+
+cache::Purge parse_purge(std::string_view body) {
+  if (body.starts_with("\xef\xbb\xbf")) body.remove_prefix(3);
+  boost::json::error_code error;
+  const boost::json::value parsed = boost::json::parse(body, error);
+  if (error) throw UserError("the body is not JSON ({}): {}", error.message(), kExample);
+  if (!parsed.is_object()) throw UserError("the body is not a JSON object: {}", kExample);
+
+  cache::Purge purge;
+  int subjects = 0;
+  for (const auto& member : parsed.get_object()) {
+    const std::string_view key = member.key();
+    if (const auto* kind = std::ranges::find(kPurgeKinds, key); kind != kPurgeKinds.end()) {
+      purge.kind = static_cast<cache::Purge::Kind>(kind - kPurgeKinds.begin());
+      purge.text = parse_subject(key, member.value());
+      ++subjects;
+    } else if (key != "soft") {
+      constexpr auto kKeys = std::to_array<std::string_view>({"url", "prefix", "tag", "soft"});
+      throw UserError("unknown key '{}': {}", key, suggest(key, kKeys));
+    } else if (member.value().is_bool()) {
+      purge.soft = member.value().get_bool();
+    } else {
+      throw UserError("'soft' must be true or false, without quotes");
+    }
+  }
+  if (subjects != 1) throw UserError("give exactly one of 'url', 'prefix' and 'tag'");
+  return purge;
+}
+
+std::string to_json(const cache::Inspection& inspection) {
+  std::string out;
+  JsonWriter json(out);
+  json.open('{');
+  json.key("key").text(inspection.key);
+  json.key("route").text(inspection.route);
+  json.key("stored").boolean(!inspection.variants.empty());
+  json.key("not_stored_reason").text(inspection.not_stored_reason);
+  json.key("variants").open('[');
+  for (const cache::StoredVariant& variant : inspection.variants) write_variant(json, variant);
+  json.close(']').close('}');
+  return out + '\n';
+}
+
+std::string error_message(std::string_view body) {
+  boost::json::error_code error;
+  const boost::json::value parsed = boost::json::parse(body, error);
+  const boost::json::value* message = parsed.find_pointer("/error", error);
+  return message && message->is_string() ? std::string(message->get_string()) : "";
+}
+
+}  // namespace larder::admin

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "server/http/fields.hpp"
+
+namespace larder::admin {
+
+struct Reply {
+  int status = 200;
+  std::string_view content_type = "application/json";
+  std::string body;
+  http::Fields fields;
+};
+
+// {"error": message}
+Reply error_reply(int status, std::string_view message);
+
+}  // namespace larder::admin

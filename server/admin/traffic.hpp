@@ -1,0 +1,59 @@
+#pragma once
+
+#include <deque>
+#include <mutex>
+
+#include "server/admin/counters.hpp"
+#include "server/admin/labels.hpp"
+
+namespace larder::admin {
+
+class Families;
+
+// By a status's first digit, and at zero where there was no response.
+using ByStatusClass = std::array<Counter, 6>;
+
+struct RouteCounts {
+  void merge(const RouteCounts& other);
+
+  std::array<Counter, kOutcomes.size()> requests;
+  std::array<Counter, kOutcomes.size()> bytes;
+  ByStatusClass responses;
+  Counter incomplete;
+  ByStatusClass origin_requests;
+  Counter origin_bytes;
+  ByLabel<Counter> origin_failures;
+  Latencies origin_first_byte;
+};
+
+// What one thread has seen. Aligned so that two threads never write one cache line.
+struct alignas(64) TrafficCounts {
+  void count(const cache::RequestReport& report);
+  void count(const cache::FetchReport& report);
+  void merge(const TrafficCounts& other);
+
+  ByLabel<RouteCounts> routes;
+  ByLabel<Counter> reasons;
+  std::array<Latencies, kOutcomes.size()> first_byte;
+  std::array<Latencies, kOutcomes.size()> duration;
+  std::array<Counter, kPurgeKinds.size()> purges;
+};
+
+// The counts of all threads, summed at each scrape. Any thread may call it.
+class Traffic {
+ public:
+  // For one thread to write, for as long as this object lives.
+  TrafficCounts& add_thread();
+  // Starts its series at zero, so that Prometheus sees their first rise.
+  void add_route(std::string_view name);
+  void count_purge(cache::Purge::Kind kind);
+
+  void describe(Families& families) const;
+
+ private:
+  mutable std::mutex mutex_;
+  std::deque<TrafficCounts> threads_;
+  TrafficCounts shared_;  // Written under the mutex.
+};
+
+}  // namespace larder::admin
