@@ -9,10 +9,6 @@
 
 #include "policies/entry.hpp"
 
-namespace larder::ml {
-class Trainer;
-}
-
 namespace larder::policies {
 
 // What a miss costs: its size, one, or the time that clients wait.
@@ -22,9 +18,11 @@ enum class Objective { bytes, requests, latency };
 Objective parse_objective(std::string_view text);
 std::string_view to_string(Objective objective);
 
-// What a host lends to learned policies. It outlives the engine, and any part may be absent.
+// How a host lets learned policies train. The defaults are the simulator's.
 struct Services {
-  ml::Trainer* trainer = nullptr;
+  // Without one, training runs in the caller's thread and takes effect a fixed delay later.
+  bool side_thread = false;
+  // Where models are kept between runs. Empty keeps none.
   std::filesystem::path model_directory;
 };
 

@@ -1,0 +1,46 @@
+#include "ml/dqn.hpp"
+
+#include <cstdlib>
+
+#include "base/error.hpp"
+#include "base/shared_library.hpp"
+
+namespace larder::ml {
+namespace {
+
+constexpr const char* kModuleFile = "larder-dqn.so";
+
+std::vector<std::filesystem::path> module_directories() {
+  if (const char* chosen = std::getenv("LARDER_MODULES"); chosen != nullptr && *chosen != '\0') {
+    return {chosen};
+  }
+  std::error_code unknown;
+  const auto beside = std::filesystem::read_symlink("/proc/self/exe", unknown).parent_path();
+  if (unknown) throw UserError("cannot tell where {} is: set LARDER_MODULES", kModuleFile);
+  return {beside, beside.parent_path() / "lib/larder"};
+}
+
+std::filesystem::path find_module() {
+  std::string searched;
+  for (const std::filesystem::path& directory : module_directories()) {
+    std::error_code unreadable;
+    if (exists(directory / kModuleFile, unreadable)) return directory / kModuleFile;
+    searched += (searched.empty() ? "" : " or ") + directory.string();
+  }
+  throw UserError("this policy needs {}, which is not in {}; set LARDER_MODULES to its directory",
+                  kModuleFile, searched);
+}
+
+}  // namespace
+
+DqnModule::DqnModule()
+    : make_(SharedLibrary(find_module(),
+                          "this policy needs LibTorch (install libtorch1.13 and "
+                          "libopenblas0-serial) and the larder-dqn.so of this release")
+                .find<Make>("larder_make_dqn_1")) {}
+
+std::unique_ptr<Dqn> DqnModule::make(const Network& start) const {
+  return std::unique_ptr<Dqn>(make_(start.weights().data()));
+}
+
+}  // namespace larder::ml

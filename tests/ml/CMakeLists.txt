@@ -1,0 +1,1 @@
+larder_tests(ml larder_ml)
