@@ -157,14 +157,14 @@ class TreeBuilder final : public YAML::EventHandler {
 };
 
 // yaml-cpp misreads some of these silently, and blames another line for others.
-void check_indentation(const std::vector<std::string>& lines) {
+void check_spacing(const std::vector<std::string>& lines) {
   for (int number = 1; const std::string& line : lines) {
     const std::size_t start = line.find_first_not_of(" \t");
     if (start != std::string::npos && line[start] != '#') {
       if (line.starts_with('{')) return;  // JSON, where tabs are harmless.
       if (line.find('\t') < start) throw Mistake{number, "a tab: YAML is indented with spaces"};
-      if (line.compare(start, 2, "\u00a0") == 0) {
-        throw Mistake{number, "a no-break space, as pasted from a page: indent with plain spaces"};
+      if (line.compare(start, 2, "\u00a0") == 0 || line.find(":\u00a0") < line.find('#')) {
+        throw Mistake{number, "a no-break space, as pasted from a page: use plain spaces"};
       }
     }
     ++number;
@@ -204,6 +204,7 @@ Mistake explain(const YAML::Exception& error, const std::vector<std::string>& li
       cause == message::CHAR_IN_ALIAS) {
     return {number, "YAML takes a leading * for an alias: use quotes, as in \"*.example.org\""};
   }
+  if (line.starts_with("```")) return {number, "a Markdown fence: remove this line"};
   if (line.find("]:") != std::string::npos) {
     return {number, "put an IPv6 address in quotes, as in \"[::1]:8080\""};
   }
@@ -214,7 +215,7 @@ Mistake explain(const YAML::Exception& error, const std::vector<std::string>& li
 
 Node parse(const std::string& text) {
   const std::vector<std::string> lines = absl::StrSplit(text, '\n');
-  check_indentation(lines);
+  check_spacing(lines);
   // Without the marker, yaml-cpp lets an open quote swallow the rest of the file.
   std::istringstream stream(text + "\n---\n");
   TreeBuilder builder;

@@ -172,6 +172,8 @@ TEST_F(Loading, EachMistakeGetsItsLineAndCure) {
       {kOrigin + "store:\n  size: 10 gigs", 3, "such as 512MiB"},
       {kOrigin + "store:\n  size:", 3, "the value is missing"},
       {kOrigin + "store:\n\tsize: 1GiB", 3, "a tab"},
+      {kOrigin + "store:\n  size:\u00a01GiB", 3, "a no-break space"},
+      {"```yaml\n" + kOrigin + "```", 1, "a Markdown fence"},
       {kOrigin + "store:\n- size: 1GiB", 2, "remove the dashes"},
       {kOrigin + "store: ~/cache", 2, "~ is not expanded"},
       {kOrigin + "store: {max_object_size: 2GiB}", 2, "above the store's size"},
