@@ -8,5 +8,6 @@ target_link_libraries(larder PRIVATE
   larder_base
   larder_config
   larder_live
+  larder_sim
   larder_trace
 )

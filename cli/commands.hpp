@@ -7,5 +7,6 @@ namespace larder::cli {
 Command check_command();
 Command origin_command();
 Command replay_command();
+Command sim_command();
 
 }  // namespace larder::cli

@@ -10,6 +10,7 @@ int main(int argc, char** argv) {
         check_command(),
         origin_command(),
         replay_command(),
+        sim_command(),
     };
     return run_command_line(commands, argc, argv);
   } catch (const std::exception& error) {

@@ -1,0 +1,145 @@
+#include <unistd.h>
+
+#include <cstdio>
+
+#include "base/units.hpp"
+#include "cli/commands.hpp"
+#include "cli/trace_input.hpp"
+#include "lab/sim/print.hpp"
+#include "lab/sim/simulator.hpp"
+
+namespace larder::cli {
+namespace {
+
+// Progress on standard error: one line that is redrawn on a terminal, and a rare one elsewhere.
+class ProgressLine {
+ public:
+  ~ProgressLine() {
+    if (drawn_) std::fputs("\r\033[K", stderr);
+  }
+
+  void show(const sim::Progress& progress) {
+    const Duration now = system_clock().monotonic();
+    if (progress.stage != stage_) {
+      stage_ = progress.stage;
+      stage_start_ = now;
+    }
+    if (now - shown_ < std::chrono::milliseconds(terminal_ ? 250 : 30'000)) return;
+    shown_ = now;
+    drawn_ = terminal_;
+    const std::string text = sim::describe(progress, now - stage_start_);
+    std::fprintf(stderr, terminal_ ? "\r%s\033[K" : "%s\n", text.c_str());
+  }
+
+ private:
+  bool terminal_ = isatty(STDERR_FILENO) != 0;
+  bool drawn_ = false;
+  std::string_view stage_;
+  Duration stage_start_{0};
+  Duration shown_ = system_clock().monotonic();
+};
+
+// Every item of a flag that takes a list and may also be repeated.
+template <typename Parse>
+auto items_of(const Arguments& arguments, const std::string& name, Parse parse) {
+  decltype(parse("")) items;
+  for (const std::string& text : arguments.all(name)) {
+    const Arguments one(Arguments::Values{{name, {text}}});
+    const auto more = *one.parsed(name, parse);
+    items.insert(items.end(), more.begin(), more.end());
+  }
+  return items;
+}
+
+std::uint64_t parse_block_size(std::string_view text) {
+  const std::uint64_t bytes = parse_size(text);
+  if (bytes == 0) throw UserError("a block holds at least one byte");
+  return bytes;
+}
+
+sim::Options read_options(const Arguments& arguments) {
+  const sim::Options defaults;
+  return {
+      .policies = items_of(arguments, "--policy", sim::parse_policies),
+      .sizes = items_of(arguments, "--size", sim::parse_sizes),
+      .objective =
+          arguments.parsed("--objective", policies::parse_objective).value_or(defaults.objective),
+      .seed = arguments.whole_number("--seed", 0, UINT64_MAX).value_or(defaults.seed),
+      .fetch_latency = arguments.parsed("--fetch-latency", sim::parse_fetch_latency),
+      .warmup = arguments.parsed("--warmup", sim::parse_warmup).value_or(defaults.warmup),
+      .sample = arguments.parsed("--sample", sim::parse_sample).value_or(defaults.sample),
+      .block_size = arguments.parsed("--block-size", parse_block_size).value_or(1),
+      .object_overhead = arguments.parsed("--object-overhead", parse_size).value_or(0),
+      .max_object_size =
+          arguments.parsed("--max-object-size", parse_size).value_or(defaults.max_object_size),
+      .charge_policy_memory = arguments.has("--charge-memory"),
+      .lru_curve = arguments.has("--curve"),
+      .threads = static_cast<unsigned>(arguments.whole_number("--threads", 1, 1024).value_or(0)),
+  };
+}
+
+sim::Results simulate(const Arguments& arguments, sim::Options options) {
+  auto source =
+      open_trace(arguments, sim::reads_twice(options) ? trace::Passes::many : trace::Passes::one);
+  if (options.sample < 1) source = trace::sampled(std::move(source), options.sample, options.seed);
+  options.on_progress = [line = std::make_shared<ProgressLine>()](const sim::Progress& progress) {
+    line->show(progress);
+  };
+  sim::Results results = sim::simulate(*source, options);
+  results.options.on_progress = nullptr;
+  return results;
+}
+
+int run(const Arguments& arguments) {
+  const auto format = arguments.parsed("--format", sim::parse_format).value_or(sim::Format::table);
+  const sim::Results results = simulate(arguments, read_options(arguments));
+  print_tally(results.trace.tally);
+  for (const std::string& note : results.notes()) fmt::print(stderr, "{}\n", note);
+  fmt::print("{}", sim::print(results, format, arguments.has("--timing")));
+  if (std::fflush(stdout) != 0) throw UserError("cannot write the results to standard output");
+  return 0;
+}
+
+std::string policy_help() {
+  std::string online;
+  std::string bounds;
+  for (const policies::PolicyInfo& policy : policies::all_policies()) {
+    (policy.simulator_only() ? bounds : online) += fmt::format(" {}", policy.name);
+  }
+  return fmt::format("With commas, each as name or name:key=value.\nPolicies:{}\nBounds:{}", online,
+                     bounds);
+}
+
+}  // namespace
+
+Command sim_command() {
+  return {
+      .name = "sim",
+      .summary = "Show what each policy and cache size would do on a trace or access log",
+      .example = "larder sim access.log --policy lru,scip --size 1%,64GiB",
+      .options = with_trace_options({
+          trace_argument(),
+          {.name = "--policy", .value = "NAMES", .help = policy_help(), .repeats = true},
+          {.name = "--size",
+           .value = "SIZES",
+           .help = "In bytes or as a share of the trace's distinct bytes (1%,3%,10%,30%)",
+           .repeats = true},
+          {"--objective", "NAME", "What to save: bytes (the default), requests or latency"},
+          {"--fetch-latency", "TIME", "Count delayed hits, with fetches of 100ms or 500req"},
+          {"--warmup", "SPAN", "Do not count the first 20%, 6h or 50000req"},
+          {"--sample", "SHARE", "Simulate this share of the objects, in caches to match"},
+          {"--curve", "", "LRU's whole miss-ratio curve, in one pass"},
+          {"--block-size", "SIZE", "Round each object up to whole blocks; a node's are 4KiB"},
+          {"--object-overhead", "SIZE", "Add this to each object, for its key and headers"},
+          {"--max-object-size", "SIZE", "Never store a larger object"},
+          {"--charge-memory", "", "Take each policy's own memory out of its cache"},
+          {"--seed", "N", "For the policies' random choices and the sample (1)"},
+          {"--threads", "N", "Runs at once (one for each core)"},
+          {"--format", "NAME", "table (the default), json or csv"},
+          {"--timing", "", "Add each run's processor time"},
+      }),
+      .run = run,
+  };
+}
+
+}  // namespace larder::cli
