@@ -152,6 +152,13 @@ struct Compression {
   bool operator==(const Compression&) const = default;
 };
 
+// What becomes of a response that sets a cookie.
+enum class SetCookie {
+  pass,   // It is not stored.
+  strip,  // It is stored without the cookie.
+  store,  // It is stored with the cookie, which every client then gets (RFC 9111, section 7.3).
+};
+
 // The route with the most specific host wins (exact, then "*.example.org", then "*"), and among
 // those the one with the longest path.
 struct Route {
@@ -167,6 +174,7 @@ struct Route {
   Duration stale_if_error{0};
   // When false, a client's no-cache or max-age cannot send a request to the origin.
   bool client_cache_control = true;
+  SetCookie set_cookie = SetCookie::pass;
   KeyRules key;
   Bypass bypass;
   std::vector<HeaderRule> request_headers;

@@ -98,6 +98,7 @@ routes:
     stale_while_revalidate: 1m
     stale_if_error: 1d
     #client_cache_control: false
+    #set_cookie: strip
     #slice_size: 1MiB
     #compression:
       #encodings: [br, zstd, gzip]

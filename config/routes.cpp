@@ -212,6 +212,7 @@ void read_lifetimes(Section& section, Route& route) {
   section["stale_while_revalidate"].duration(route.stale_while_revalidate);
   section["stale_if_error"].duration(route.stale_if_error);
   section["client_cache_control"].boolean(route.client_cache_control);
+  section["set_cookie"].choice(route.set_cookie, {"pass", "strip", "store"});
 }
 
 void read_rules(Section& section, Route& route) {

@@ -1,16 +1,12 @@
 #pragma once
 
 #include "base/clock.hpp"
+#include "config/config.hpp"
 #include "server/http/fields.hpp"
 
 namespace larder::http {
 
-// What becomes of a response that sets a cookie.
-enum class SetCookie {
-  pass,   // It is not stored.
-  strip,  // It is stored without the cookie.
-  store,  // It is stored with the cookie, which every client then gets (RFC 9111, section 7.3).
-};
+using config::SetCookie;
 
 // Appends the fields that may be forwarded, in either direction: all but those that Connection
 // names, Connection, Keep-Alive, TE, Trailer, Upgrade, Proxy-* of RFC 9110, and the framing
