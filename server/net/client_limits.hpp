@@ -1,0 +1,59 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <mutex>
+#include <unordered_map>
+#include <vector>
+
+#include "config/config.hpp"
+
+namespace larder::net {
+
+// Counts what clients hold and ask for, across all loops. A client is an IPv4 address or an IPv6
+// /64. Any thread may call it.
+class ClientLimits {
+ public:
+  // Gives back what was taken when it is destroyed.
+  class Pass {
+   public:
+    explicit Pass(ClientLimits& owner) : owner_(owner) {}
+    ~Pass();
+    Pass(const Pass&) = delete;
+    Pass& operator=(const Pass&) = delete;
+
+    // Each counts the connection, and tells whether it is within the limit.
+    bool enter(const config::Limits& limits);
+    bool enter_as(const IpAddress& client, const config::Limits& limits);
+    // Counts a refusal. False when too many are being explained already to explain another.
+    bool refuse();
+
+   private:
+    ClientLimits& owner_;
+    bool entered_ = false;
+    bool refused_ = false;
+    std::optional<std::uint64_t> client_;
+  };
+
+  ClientLimits();
+
+  // Whether the client is within its request rate.
+  bool admits_request(const IpAddress& client, const config::Limits& limits, Duration now);
+
+  std::uint64_t open_connections() const { return open_; }
+  std::uint64_t refused_connections() const { return refusals_; }
+
+ private:
+  std::uint64_t identify(const IpAddress& client) const;
+
+  std::uint64_t seed_;
+  std::atomic<std::uint64_t> open_{0};
+  std::atomic<std::uint64_t> refusing_{0};
+  std::atomic<std::uint64_t> refusals_{0};
+  std::mutex mutex_;
+  std::unordered_map<std::uint64_t, std::uint32_t> open_by_client_;
+  // For each slot, when its clients will have earned back their whole burst, in nanoseconds.
+  std::vector<std::atomic<std::int64_t>> paid_up_at_;
+};
+
+}  // namespace larder::net

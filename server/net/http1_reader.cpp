@@ -1,0 +1,89 @@
+#include "server/net/http1_reader.hpp"
+
+#include <algorithm>
+
+namespace larder::net {
+namespace {
+
+// Also the limit of a chunk's size line, and of the trailers.
+constexpr std::size_t kBodyBuffer = 64 * kKiB;
+
+}  // namespace
+
+void Http1Reader::resize(std::size_t capacity) {
+  const std::string_view kept = unread();
+  if (capacity != capacity_) {
+    auto resized = capacity > 0 ? std::make_unique_for_overwrite<char[]>(capacity) : nullptr;
+    std::ranges::copy(kept, resized.get());
+    buffer_ = std::move(resized);
+    capacity_ = capacity;
+  } else if (begin_ > 0) {
+    std::ranges::copy(kept, buffer_.get());
+  }
+  begin_ = 0;
+  end_ = kept.size();
+}
+
+std::span<char> Http1Reader::room(std::size_t capacity) {
+  // An empty buffer may shrink, so that an idle connection holds little.
+  resize(begin_ == end_ ? capacity : std::max(capacity, capacity_));
+  return {buffer_.get() + end_, capacity_ - end_};
+}
+
+Task<RawHead> Http1Reader::read_head(std::size_t max_size, Duration idle_timeout,
+                                     Duration timeout) {
+  using Problem = RawHead::Problem;
+  HeadScanner scanner;
+  std::optional<Duration> give_up;
+  for (bool begun = false;; begun = true) {
+    const HeadScanner::State state = scanner.scan(unread());
+    if (state == HeadScanner::State::bare_line_feed) co_return RawHead{Problem::bare_line_feed};
+    const bool complete = state == HeadScanner::State::complete;
+    const std::string_view bytes = complete ? unread().substr(0, scanner.size()) : unread();
+    if (bytes.size() > max_size) co_return RawHead{.problem = Problem::too_large, .bytes = bytes};
+    if (complete) {
+      begin_ += bytes.size();
+      if (bytes.size() > 2) co_return RawHead{.bytes = bytes, .folded = scanner.folded()};
+      scanner = {};  // An empty line before a message (RFC 9112, section 2.2).
+      continue;
+    }
+
+    Duration patience = idle_timeout;
+    if (begun || !bytes.empty()) {
+      const Duration now = stream_.loop().clock().monotonic();
+      if (!give_up) give_up = now + timeout;
+      patience = *give_up - now;
+    }
+    ReadResult read{IoStatus::timed_out};
+    if (patience > Duration(0)) {
+      const std::size_t wanted = bytes.size() == capacity_ ? 2 * capacity_ : 0;
+      read = co_await stream_.read_some(room(std::max(wanted, head_buffer_)), patience);
+    }
+    if (read.status != IoStatus::ok) co_return RawHead{Problem::io, read.status, unread()};
+    end_ += read.size;
+  }
+}
+
+Task<BodyPiece> Http1Reader::read_body(Duration timeout) {
+  while (!parser_.done()) {
+    if (begin_ < end_) {
+      char* const start = buffer_.get() + begin_;
+      const Http1Parser::BodyStep step = parser_.parse_body({start, end_ - begin_});
+      if (step.malformed) co_return BodyPiece{IoStatus::failed};
+      begin_ += step.consumed;
+      if (step.produced > 0) co_return BodyPiece{IoStatus::ok, {start, step.produced}};
+      if (step.consumed > 0) continue;
+    }
+    const std::span<char> into = room(kBodyBuffer);
+    if (into.empty()) co_return BodyPiece{IoStatus::failed};
+    const ReadResult read = co_await stream_.read_some(into, timeout);
+    if (read.status == IoStatus::closed && !parser_.ends_at_close()) {
+      co_return BodyPiece{IoStatus::failed};
+    }
+    if (read.status != IoStatus::ok) co_return BodyPiece{read.status};
+    end_ += read.size;
+  }
+  co_return BodyPiece{IoStatus::closed};
+}
+
+}  // namespace larder::net
