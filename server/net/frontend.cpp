@@ -80,7 +80,9 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
 }
 
 Task<> Frontend::converse(Stream& stream, const Client& client) {
-  const std::unique_ptr<Session> session = make_http1_session(stream, client, handler_);
+  const std::unique_ptr<Session> session = stream.protocol() == "h2"
+                                               ? make_http2_session(stream, client, handler_)
+                                               : make_http1_session(stream, client, handler_);
   sessions_.insert(session.get());
   const absl::Cleanup forget = [&] { sessions_.erase(session.get()); };
   if (draining_) session->drain();

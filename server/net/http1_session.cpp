@@ -5,19 +5,13 @@
 #include "server/http/url.hpp"
 #include "server/net/http1_reader.hpp"
 #include "server/net/http1_writer.hpp"
+#include "server/net/refusal.hpp"
 #include "server/net/session.hpp"
 
 namespace larder::net {
 namespace {
 
 constexpr std::size_t kHeadBuffer = 4096;
-
-struct Refusal {
-  int status = 0;
-  std::string_view explanation;
-};
-
-constexpr Refusal kUrlTooLong{414, "The URL is too long."};
 
 // Sets the request's host, and leaves only path and query in its target (RFC 9112, section 3.2).
 bool settle_target(http::Request& request) {
@@ -94,18 +88,16 @@ class Http1Session final : public Session, Exchange {
     if (head.problem == RawHead::Problem::io) return {408, "The request took too long to arrive."};
     if (head.problem == RawHead::Problem::too_large) {
       if (head.bytes.find('\n') > limits.url_size) return kUrlTooLong;
-      return {431, "The request's headers are too large."};
+      return kHeadTooLarge;
     }
     if (head.problem != RawHead::Problem::none || head.folded ||
         !reader_.parser().parse_request(head.bytes, request_)) {
       return {400, "The request is malformed, or its length is ambiguous."};
     }
     if (request_.target.size() > limits.url_size) return kUrlTooLong;
-    if (request_.method == "CONNECT") return {405, "This is not a forward proxy."};
-    if (!settle_target(request_)) return {400, "The request's Host or target is not valid."};
-    if (limits.body_size != 0 && request_.body_size > limits.body_size) {
-      return {413, "The request's body is too large."};
-    }
+    if (request_.method == "CONNECT") return kNoTunnels;
+    if (!settle_target(request_)) return kBadTarget;
+    if (limits.body_size != 0 && request_.body_size > limits.body_size) return kBodyTooLarge;
     turn_ = {.owes_continue = request_.version == http::Version::http11 &&
                               request_.fields.view().has_token("Expect", "100-continue")};
     return {};

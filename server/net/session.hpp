@@ -18,5 +18,6 @@ class Session {
 };
 
 std::unique_ptr<Session> make_http1_session(Stream& stream, const Client& client, Handler& handler);
+std::unique_ptr<Session> make_http2_session(Stream& stream, const Client& client, Handler& handler);
 
 }  // namespace larder::net

@@ -12,7 +12,7 @@ namespace larder::net {
 namespace {
 
 // In ALPN's wire form, best first.
-constexpr std::string_view kProtocols = "\x08http/1.1";
+constexpr std::string_view kProtocols = "\x02h2\x08http/1.1";
 // For TLS 1.2: forward secrecy and authenticated encryption, as HTTP/2 demands.
 constexpr const char* kCiphers = "ECDHE+AESGCM:ECDHE+CHACHA20";
 

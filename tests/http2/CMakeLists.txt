@@ -1,0 +1,1 @@
+larder_tests(http2 larder_net)
