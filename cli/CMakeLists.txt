@@ -5,6 +5,7 @@ set_source_files_properties(arguments.cpp PROPERTIES COMPILE_DEFINITIONS
   "LARDER_VERSION=\"${PROJECT_VERSION}\"")
 target_link_libraries(larder PRIVATE
   CLI11::CLI11
+  larder_admin
   larder_base
   larder_config
   larder_live

@@ -6,6 +6,7 @@ namespace larder::cli {
 
 Command check_command();
 Command origin_command();
+Command purge_command();
 Command replay_command();
 Command sim_command();
 

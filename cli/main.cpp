@@ -8,6 +8,7 @@ int main(int argc, char** argv) {
   try {
     const std::vector<Command> commands{
         check_command(),
+        purge_command(),
         origin_command(),
         replay_command(),
         sim_command(),

@@ -248,6 +248,23 @@ Config load(const std::optional<std::filesystem::path>& file, const Overrides& o
   return config;
 }
 
+Admin load_admin(const std::optional<std::filesystem::path>& file, const Overrides& overrides) {
+  Reading reading{.file = file.value_or(""), .keys = known_keys()};
+  const Node root = file ? read_document(*file) : Node();
+  Value value(reading, nullptr, "admin", 0);
+  for (const Value& member : Value(reading, &root, "", root.line).members()) {
+    if (member.key() == "admin") value = member;
+  }
+  Admin admin;
+  Bindings bindings;
+  read_admin(value, overrides, admin, bindings);
+  reading.report_problems();
+  if (is_every_interface(admin.address.host)) {
+    admin.address.host = admin.address.host == "0.0.0.0" ? "127.0.0.1" : "::1";
+  }
+  return admin;
+}
+
 std::vector<std::string> known_keys() {
   Reading reading{.survey = true};
   read_config(Value(reading, nullptr, "", 0), {});

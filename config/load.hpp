@@ -32,6 +32,10 @@ struct Overrides {
 // "--flag: cause: cure". Reads only the file and those that it names, and changes nothing.
 Config load(const std::optional<std::filesystem::path>& file, const Overrides& overrides = {});
 
+// For a client of the admin API: where to connect, and with what token. The file's other settings
+// are not looked at, since they may name files that only the node can read. Throws as load() does.
+Admin load_admin(const std::optional<std::filesystem::path>& file, const Overrides& overrides);
+
 // Every key that the loader knows, spelled like "store.size" and "routes.origin.urls".
 std::vector<std::string> known_keys();
 

@@ -159,6 +159,15 @@ TEST_F(Loading, TheEnvironmentsTokenYieldsToTheFiles) {
   EXPECT_EQ(load_text(kOrigin + "admin: {token: from-file}").admin.token, "from-file");
 }
 
+TEST_F(Loading, AnAdminClientNeedsOnlyItsOwnSection) {
+  const auto file = dir.write("f.yaml", R"(
+admin: {address: ":9000", token: s3cret}
+certificates: {certificate: unreadable.pem, key: unreadable.pem}
+)");
+  EXPECT_TRUE((load_admin(file, flags) == Admin{{"127.0.0.1", 9000}, "s3cret"}));
+  EXPECT_TRUE(load_admin(std::nullopt, flags) == Admin{});
+}
+
 TEST_F(Loading, EachMistakeGetsItsLineAndCure) {
   struct Case {
     std::string yaml;

@@ -1,0 +1,58 @@
+#include "cli/commands.hpp"
+#include "config/load.hpp"
+#include "server/admin/client.hpp"
+#include "server/admin/labels.hpp"
+
+namespace larder::cli {
+namespace {
+
+std::vector<cache::Purge> purges_asked(const Arguments& arguments) {
+  std::vector<cache::Purge> purges;
+  for (std::size_t kind = 0; kind < admin::kPurgeKinds.size(); ++kind) {
+    for (const std::string& text : arguments.all(fmt::format("--{}", admin::kPurgeKinds[kind]))) {
+      purges.push_back({static_cast<cache::Purge::Kind>(kind), text, arguments.has("--soft")});
+    }
+  }
+  return purges;
+}
+
+int purge(const Arguments& arguments) {
+  const std::vector<cache::Purge> purges = purges_asked(arguments);
+  if (purges.empty()) {
+    fmt::print(stderr, "larder: say what to purge, with --url, --prefix or --tag (see --help)\n");
+    return 2;
+  }
+  const config::Admin node =
+      config::load_admin(arguments.text("--config"), {.admin = arguments.text("--admin")});
+  for (const cache::Purge& purge : purges) {
+    admin::send_purge(node, purge);
+    fmt::print("{} {} {}\n", purge.soft ? "marked stale:" : "purged:",
+               admin::kPurgeKinds.at(static_cast<std::size_t>(purge.kind)), purge.text);
+  }
+  return 0;
+}
+
+Option subject(std::string name, std::string value, std::string help) {
+  return {std::move(name), std::move(value), std::move(help) + "; may be repeated", false, true};
+}
+
+}  // namespace
+
+Command purge_command() {
+  return {.name = "purge",
+          .summary = "Remove objects from a running node, by URL, prefix or tag",
+          .example = "larder purge --prefix https://example.org/assets/ --soft",
+          .options =
+              {
+                  subject("--url", "URL", "All variants of this absolute URL"),
+                  subject("--prefix", "URL", "Every URL that starts with this"),
+                  subject("--tag", "TAG", "Every object that the origin gave this tag"),
+                  {"--soft", "", "Mark them stale, rather than remove them"},
+                  {"--admin", "ADDR", "The node's admin address (default 127.0.0.1:9180)"},
+                  {"--config", "FILE",
+                   "The node's file, for its address and token (otherwise LARDER_ADMIN_TOKEN)"},
+              },
+          .run = purge};
+}
+
+}  // namespace larder::cli
