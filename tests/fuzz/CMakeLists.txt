@@ -1,0 +1,2 @@
+# The seeded runs. scripts/fuzz builds the same targets with libFuzzer.
+larder_tests(fuzz larder_http)

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace larder::fuzz {
+
+// A parser, and what must hold of it for any bytes at all.
+struct Target {
+  std::string name;
+  void (*check)(std::string_view input);  // Throws if a property is broken.
+  std::vector<std::string> examples;      // Well formed, to mutate.
+};
+
+std::vector<Target> http_targets();
+
+inline std::vector<Target> all_targets() {
+  return http_targets();
+}
+
+inline void require(bool holds, const char* property) {
+  if (!holds) throw std::logic_error(property);
+}
+
+}  // namespace larder::fuzz
