@@ -24,6 +24,14 @@ Factory make_lhd;
 Factory make_w_tinylfu;
 Factory make_sci;
 Factory make_scip;
+Factory make_lru_k_scip;
+Factory make_lru_mad;
+Factory make_arc_mad;
+Factory make_lhd_mad;
+Factory make_lhr;
+Factory make_lrb;
+Factory make_lrb_scip;
+Factory make_lru_base;
 Factory make_belady;
 Factory make_belady_size;
 
@@ -42,10 +50,22 @@ std::span<const PolicyInfo> all_policies() {
       {"w-tinylfu", Kind::online, make_w_tinylfu, "an LRU window before a frequency filter"},
       {"sci", Kind::online, make_sci, "learns at which end of LRU to insert"},
       {"scip", Kind::online, make_scip, "learns where to insert and where to promote"},
+      {"lru-k-scip", Kind::online, make_lru_k_scip, "lru-k, advised by SCIP"},
+      {"lru-mad", Kind::online, make_lru_mad, "least aggregate delay over age"},
+      {"arc-mad", Kind::online, make_arc_mad, "arc, weighed by aggregate delay"},
+      {"lhd-mad", Kind::online, make_lhd_mad, "lhd, weighed by aggregate delay"},
+      {"lhr", Kind::online, make_lhr, "trees that imitate the hazard rate bound"},
+      {"lrb", Kind::online, make_lrb, "trees that predict the wait for the next request"},
+      {"lrb-scip", Kind::online, make_lrb_scip, "lrb, advised by SCIP"},
+      {"lru-base", Kind::online, make_lru_base, "a deep Q-network picks from the rear of LRU"},
       {"belady", Kind::offline, make_belady, "farthest next request"},
       {"belady-size", Kind::offline, make_belady_size,
        "largest size times wait for the next request"},
       {"pfoo-l", Kind::bound, nullptr, "a floor under every policy of the same size"},
+      {"hro", Kind::bound, nullptr, "the objects of highest rate in each window"},
+      {"belady-ad", Kind::bound, nullptr,
+       "least aggregate delay over the wait for the next request"},
+      {"belatedly", Kind::bound, nullptr, "a floor under every policy's latency"},
       {"infinite", Kind::bound, nullptr, "a cache that never evicts"},
   });
   return kPolicies;
