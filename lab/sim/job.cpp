@@ -10,6 +10,9 @@
 namespace larder::sim {
 
 BoundFactory make_pfoo_l;
+BoundFactory make_hro;
+BoundFactory make_belady_ad;
+BoundFactory make_belatedly;
 
 namespace {
 
@@ -28,6 +31,9 @@ struct Bound {
 constexpr auto kBounds = std::to_array<Bound>({
     {"infinite", make_infinite, false},
     {"pfoo-l", make_pfoo_l, true},
+    {"hro", make_hro, true},
+    {"belady-ad", make_belady_ad, true},
+    {"belatedly", make_belatedly, true},
 });
 
 const Bound* find_bound(const std::string& spec) {

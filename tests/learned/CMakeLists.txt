@@ -1,0 +1,1 @@
+larder_tests(learned larder_sim)
