@@ -92,6 +92,7 @@ Handle make_booster(DMatrixHandle matrix, const BoostingOptions& options, const 
   set("max_depth", options.depth);
   set("eta", options.learning_rate);
   set("min_child_weight", options.min_child_weight);
+  set("max_bin", options.bins);
   set("subsample", options.row_share);
   set("colsample_bytree", options.feature_share);
   set("seed", options.seed % 1'000'003);

@@ -45,6 +45,8 @@ struct BoostingOptions {
   std::size_t depth = 5;  // From Forest::kMinDepth to kMaxDepth.
   double learning_rate = 0.3;
   double min_child_weight = 1;
+  // The most thresholds tried on a feature. Fewer train faster, above all on few rows.
+  int bins = 256;
   // The shares of the rows and of the features that each tree sees.
   double row_share = 1;
   double feature_share = 1;

@@ -8,7 +8,7 @@ namespace larder::ml {
 
 // A feature as trees see it: one byte on a logarithmic scale, eight steps to each doubling, from 0
 // to about 2^32. Trees need only the order of values, and bytes make histories and samples small
-// and let one instruction test 64 objects.
+// and let one instruction test 32 objects.
 using Code = std::uint8_t;
 
 // For a value that does not exist, such as a gap before the first request. Above every other code.

@@ -38,52 +38,8 @@ float walk(const Trees& trees, float sum, FeatureOf feature_of) {
 
 #if defined(__x86_64__)
 
-// The vector kernels follow no paths. They test every split of a tree on all rows at once, and let
+// The vector kernel follows no paths. It tests every split of a tree on all rows at once, and lets
 // each choose between the leaf numbers that its two children have found.
-
-template <std::size_t Levels>
-[[gnu::target("avx512bw"), gnu::always_inline]] inline __m512i leaves_of_64(const Split* splits,
-                                                                            std::size_t node,
-                                                                            const Column* columns) {
-  if constexpr (Levels == 0) {
-    return _mm512_set1_epi8(static_cast<char>(node));
-  } else {
-    const __mmask64 right =
-        _mm512_cmpge_epu8_mask(_mm512_load_si512(&columns[splits[node].feature]),
-                               _mm512_set1_epi8(static_cast<char>(splits[node].threshold)));
-    return _mm512_mask_blend_epi8(right, leaves_of_64<Levels - 1>(splits, 2 * node, columns),
-                                  leaves_of_64<Levels - 1>(splits, 2 * node + 1, columns));
-  }
-}
-
-// A permutation ignores the high bits of a node's number, and the rest is its leaf's.
-template <std::size_t Depth>
-[[gnu::target("avx512bw"), gnu::always_inline]] inline __m512 values_of_16(const float* leaves,
-                                                                           __m512i nodes) {
-  const __m512 first = _mm512_loadu_ps(leaves);
-  const __m512 low =
-      _mm512_permutex2var_ps(first, nodes, Depth == 4 ? first : _mm512_loadu_ps(leaves + 16));
-  if constexpr (Depth < 6) return low;
-  const __m512 high =
-      _mm512_permutex2var_ps(_mm512_loadu_ps(leaves + 32), nodes, _mm512_loadu_ps(leaves + 48));
-  return _mm512_mask_blend_ps(_mm512_test_epi32_mask(nodes, _mm512_set1_epi32(32)), low, high);
-}
-
-template <std::size_t Depth>
-[[gnu::target("avx512bw")]] void add_64(const Trees& trees, const Column* columns, float* scores) {
-  Column nodes;
-  for (std::size_t first = 0; first < trees.count << Depth; first += 1 << Depth) {
-    _mm512_store_si512(&nodes, leaves_of_64<Depth>(trees.splits + first, 1, columns));
-#pragma GCC unroll 4
-    for (std::size_t row = 0; row < kBatchRows; row += 16) {
-      const __m512i wide = _mm512_maskz_cvtepu8_epi32(
-          0xffff, _mm_load_si128(reinterpret_cast<const __m128i*>(&nodes[row])));
-      _mm512_storeu_ps(scores + row, _mm512_loadu_ps(scores + row) +
-                                         values_of_16<Depth>(trees.leaves + first, wide));
-    }
-  }
-}
-
 template <std::size_t Levels>
 [[gnu::target("avx2"), gnu::always_inline]] inline __m256i leaves_of_32(const Split* splits,
                                                                         std::size_t node,
@@ -101,6 +57,19 @@ template <std::size_t Levels>
   }
 }
 
+// Looks up eight of 2^Bits leaves by the low bits of their nodes' numbers. This beats a gather.
+template <int Bits>
+[[gnu::target("avx2"), gnu::always_inline]] inline __m256 values_of_8(const float* leaves,
+                                                                      __m256i nodes) {
+  if constexpr (Bits == 3) {
+    return _mm256_permutevar8x32_ps(_mm256_loadu_ps(leaves), nodes);
+  } else {
+    return _mm256_blendv_ps(values_of_8<Bits - 1>(leaves, nodes),
+                            values_of_8<Bits - 1>(leaves + (1 << (Bits - 1)), nodes),
+                            _mm256_castsi256_ps(_mm256_slli_epi32(nodes, 32 - Bits)));
+  }
+}
+
 template <std::size_t Depth>
 [[gnu::target("avx2")]] void add_32(const Trees& trees, const Column* columns, std::size_t row,
                                     float* scores) {
@@ -108,9 +77,13 @@ template <std::size_t Depth>
   for (std::size_t first = 0; first < trees.count << Depth; first += 1 << Depth) {
     _mm256_store_si256(reinterpret_cast<__m256i*>(nodes.data()),
                        leaves_of_32<Depth>(trees.splits + first, 1, columns, row));
-#pragma GCC unroll 8
-    for (std::size_t i = 0; i < nodes.size(); ++i) {
-      scores[row + i] += trees.leaves[first + nodes[i] - (1 << Depth)];
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < nodes.size(); i += 8) {
+      const __m256i wide =
+          _mm256_cvtepu8_epi32(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(&nodes[i])));
+      float* sums = scores + row + i;
+      _mm256_storeu_ps(sums,
+                       _mm256_loadu_ps(sums) + values_of_8<Depth>(trees.leaves + first, wide));
     }
   }
 }
@@ -121,7 +94,6 @@ template <std::size_t Depth>
 void add_batch(const Trees& trees, const Column* columns, std::size_t rows, float* scores,
                [[maybe_unused]] Instructions instructions) {
 #if defined(__x86_64__)
-  if (instructions == Instructions::avx512) return add_64<Depth>(trees, columns, scores);
   if (instructions == Instructions::avx2) {
     for (std::size_t row = 0; row < rows; row += 32) add_32<Depth>(trees, columns, row, scores);
     return;

@@ -36,7 +36,7 @@ class Forest {
          std::vector<float> leaves);
 
   float score(std::span<const Code> row) const;
-  // Scores at least the first `rows` rows. A batch costs about as much as two single rows.
+  // Scores at least the first `rows` rows, 32 at a time.
   void score(std::span<const Column> columns, std::size_t rows, BatchScores& scores,
              Instructions instructions = best_instructions()) const;
 

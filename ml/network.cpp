@@ -17,7 +17,6 @@ constexpr std::size_t kOutputWeights = kBiases + kHidden;
 
 using Floats4 [[gnu::vector_size(16)]] = float;
 using Floats8 [[gnu::vector_size(32)]] = float;
-using Floats16 [[gnu::vector_size(64)]] = float;
 
 // Each lane is one input, so sums run in the same order at every width.
 template <typename Floats>
@@ -44,11 +43,6 @@ template <typename Floats>
 }
 
 #if defined(__x86_64__)
-
-[[gnu::target("avx512bw")]] void score_16(const float* weights,
-                                          std::span<const Network::Input> inputs, float* scores) {
-  score_lanes<Floats16>(weights, inputs, scores);
-}
 
 [[gnu::target("avx2")]] void score_8(const float* weights, std::span<const Network::Input> inputs,
                                      float* scores) {
@@ -80,7 +74,6 @@ void Network::score(std::span<const Input> inputs, std::span<float> scores,
                     [[maybe_unused]] Instructions instructions) const {
   LARDER_INVARIANT(scores.size() >= inputs.size());
 #if defined(__x86_64__)
-  if (instructions == Instructions::avx512) return score_16(weights_.data(), inputs, scores.data());
   if (instructions == Instructions::avx2) return score_8(weights_.data(), inputs, scores.data());
 #endif
   score_lanes<Floats4>(weights_.data(), inputs, scores.data());

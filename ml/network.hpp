@@ -26,7 +26,7 @@ class Network {
   explicit Network(std::vector<float> weights);
   static Network untrained(std::uint64_t seed);
 
-  // One score for each input. Sixteen inputs cost as much as one.
+  // One score for each input. Eight inputs cost as much as one.
   void score(std::span<const Input> inputs, std::span<float> scores,
              Instructions instructions = best_instructions()) const;
 

@@ -47,6 +47,7 @@ struct TrainerOptions {
 };
 
 struct TrainerStats {
+  bool side_thread = false;
   std::optional<Duration> model_age;  // Nothing when there is no model.
   bool training = false;
   Duration training_time{0};  // CPU time, in all.
@@ -105,7 +106,8 @@ class Trainer {
   InferenceMeter& meter() { return meter_; }
 
   TrainerStats stats() const {
-    return {.model_age = current_ ? std::optional(options_.clock->now() - current_->trained_at)
+    return {.side_thread = options_.side_thread,
+            .model_age = current_ ? std::optional(options_.clock->now() - current_->trained_at)
                                   : std::nullopt,
             .training = training_,
             .training_time = Duration(training_time_),

@@ -132,7 +132,7 @@ class LhrLearner final : public ml::Learner<Sample, Model> {
     const double exponent = window.zipf_exponent();
     if (detects_ && exponent_ && std::abs(exponent - *exponent_) < epsilon_) return std::nullopt;
 
-    const ml::BoostingOptions boosting{.trees = 16, .min_child_weight = 16};
+    const ml::BoostingOptions boosting{.trees = 16, .min_child_weight = 16, .bins = 64};
     Model model{ml::boost_trees(window.label(), boosting, pacer), threshold_};
     if (tunes_) model.threshold = threshold_ = best_threshold(window, model, pacer);
     exponent_ = exponent;

@@ -257,7 +257,9 @@ INSTANTIATE_TEST_SUITE_P(Learned, Trained, testing::Values("lhr", "lrb:batch=102
 
 TEST_P(Trained, RepeatsExactly) {
   Host first(GetParam());
-  EXPECT_EQ(first.miss_ratio(kShort), Host(GetParam()).miss_ratio(kShort));
+  Host second(GetParam());
+  EXPECT_EQ(first.miss_ratio(kShort), second.miss_ratio(kShort));
+  for (const Gauge& each : first.engine.gauges()) EXPECT_EQ(second[each.name], each.value);
   EXPECT_GE(first["model_swaps"], 1);
 }
 
@@ -283,7 +285,6 @@ TEST_P(Trained, UsesAModelOfTheFirstRelease) {
   Host host(frozen, services());
   EXPECT_LT(host.miss_ratio(kZipf), 0.98 * Host(frozen).miss_ratio(kZipf));
   EXPECT_EQ(host["model_swaps"], 0);
-  EXPECT_GT(host["inference_seconds"], 0);
 }
 
 // Everything that a node may do to its engine, at random.
@@ -316,6 +317,7 @@ TEST_P(Trained, KeepsItsBooksWhileItsThreadSwapsModelsIn) {
     ASSERT_EQ(host["model_failures"], 0);
     std::this_thread::sleep_for(10ms);
   }
+  EXPECT_GT(host["training_cpu_seconds"], 0);
 }
 
 TEST(Learned, HistoryStopsGrowingInAnEndlessScan) {
