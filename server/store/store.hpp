@@ -59,9 +59,9 @@ struct Created {
 
 // Objects on disk and in RAM, under one eviction engine. docs/store.md explains it.
 //
-// Every call is thread-safe, and only `open`, `flush` and `close` wait for the disk. A callback
-// runs once, on any thread or inline, and never under a lock of the store; it must not block.
-// Chunks, objects, tickets and writers must be released before the store is destroyed.
+// Every call is thread-safe, and only `open`, `sweep`, `flush` and `close` wait for the disk. A
+// callback runs once, on any thread or inline, and never under a lock of the store; it must not
+// block. Chunks, objects, tickets and writers must be released before the store is destroyed.
 class Store {
  public:
   using OnLoaded = std::function<void(ObjectPtr)>;
@@ -105,6 +105,8 @@ class Store {
   // Holds from before it returns, for every variant and against older tickets. `done` may be empty.
   // It gets false while the disk is failing: the purge is then saved as soon as the disk works.
   virtual void purge(PurgeKind kind, std::string_view text, bool soft, OnPurged done) = 0;
+  // Takes the prefix and tag purges to every object now, which otherwise happens in the background.
+  virtual void sweep() = 0;
 
   // Hands the residents to another policy. Throws UserError, and then changes nothing.
   virtual void set_policy(std::string_view spec, policies::Objective objective) = 0;

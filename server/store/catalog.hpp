@@ -1,0 +1,101 @@
+#pragma once
+
+#include <absl/container/btree_set.h>
+
+#include <memory>
+#include <vector>
+
+#include "policies/engine.hpp"
+#include "server/store/hits.hpp"
+#include "server/store/parts.hpp"
+
+namespace larder::store {
+
+// What has changed since the journal was last written.
+struct Changes {
+  Frames entries;
+  // Blocks that the journal on disk still gives to some object.
+  std::vector<std::shared_ptr<Lease>> leases;
+  std::uint64_t leased_bytes = 0;
+};
+
+// Which objects are stored. Keeps the index, the engine and the journal's entries in step.
+// Every call but `record_hit` needs the store's lock, and none may hold a shard's.
+class Catalog {
+ public:
+  explicit Catalog(Parts& parts);
+  ~Catalog();
+
+  const policies::Engine& engine() const { return *engine_; }
+  std::uint64_t evictions() const { return earlier_evictions_ + engine_->evictions(); }
+  void set_policy(std::string_view spec, policies::Objective objective);
+
+  // ---- Requests
+  void record_hit(const Body& body, Duration fetch_time);
+  void drain_hits();
+  // A request that went to the origin. True if an older version is stored.
+  bool record_fetch(const Body& body, std::uint64_t cost, Duration fetch_time);
+  std::uint64_t hits() const { return hits_; }
+
+  // ---- Arrivals
+  // Has the engine hold `cost` bytes for the body: in its own place, else in that of the version
+  // that it replaces, else as a newcomer. False if the policy will not keep it.
+  bool hold(Body& body, std::uint64_t cost, Duration fetch_time);
+  // Makes a held body visible with that head, in place of any earlier one.
+  void show(const VersionPtr& version, bool soft_purged);
+  // Notes that the tail of `body.saving` is durable, and journals the object.
+  void publish(Body& body);
+  // Hands a recovered inode to the engine.
+  void restore(Inode& inode);
+
+  // ---- Departures
+  void remove(Inode& inode, Refusal reason);
+  // Gives up a fill, or removes a stored object. Does nothing the second time.
+  void abandon(Body& body, Refusal reason);
+  // Removes a useless object, or else the policy's next victim. False if there is none.
+  bool evict_one();
+
+  // ---- Purges
+  void purge_url(const Digest& digest, bool soft);
+  void add_mark(PurgeKind kind, std::string_view text, bool soft);
+  // Folds the oldest marks into one of everything, until they are within their bounds.
+  void bound_marks();
+  void retire_marks(std::uint64_t number);
+  // Applies the marks that a linked inode has not met. False if they removed it.
+  bool apply_marks(Inode& inode, const Head& head);
+
+  // ---- Saving
+  Changes take_changes() { return std::exchange(changes_, {}); }
+  bool frees_pending() const { return !changes_.leases.empty(); }
+  // The residents, the next victim first.
+  std::vector<InodeNumber> order() const;
+  Put describe(const Inode& inode);
+
+ private:
+  std::unique_ptr<policies::Engine> make_engine(std::string_view spec,
+                                                policies::Objective objective) const;
+  policies::Access access(Duration fetch_time = {}) const;
+  bool offer(Body& body, std::uint64_t cost, Duration fetch_time);
+  void attach(Inode& inode, Body& body);
+  void vacate(Inode& inode, Refusal reason);
+  void discard(policies::Entry& entry, Refusal reason);
+  void fail(Body& body, Refusal reason, const Extents& saved);
+  void free_when_saved(std::shared_ptr<Lease> lease);
+  void unjournal(Inode& inode);
+  void soften(Inode& inode);
+  void set_useless_after(Inode& inode, std::uint32_t seconds);
+  bool expire_one();
+  void limit_variants(const Inode& newcomer);
+
+  Parts& parts_;
+  Index& index_;
+  std::unique_ptr<policies::Engine> engine_;
+  std::uint64_t earlier_evictions_ = 0;
+  HitBatches batches_;
+  std::uint64_t hits_ = 0;
+  // Seconds in the high half and an inode's number in the low.
+  absl::btree_set<std::uint64_t> by_useless_after_;
+  Changes changes_;
+};
+
+}  // namespace larder::store

@@ -1,0 +1,172 @@
+#pragma once
+
+// The bytes on disk, as pure functions. docs/store-format.md describes them. Every decoder takes
+// any bytes at all, and gives nothing for those that no encoder could have written.
+
+#include <absl/functional/function_ref.h>
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "server/store/extents.hpp"
+#include "server/store/store.hpp"
+
+namespace larder::store {
+
+inline constexpr std::uint32_t kFormatVersion = 1;
+
+// Of a key, under the store's secret.
+struct Digest {
+  std::uint64_t low = 0;
+  std::uint64_t high = 0;
+
+  auto operator<=>(const Digest&) const = default;
+};
+
+Digest digest_of(std::string_view key, std::uint64_t secret);
+
+// ---- Superblocks
+
+struct Superblock {
+  std::uint32_t version = kFormatVersion;
+  std::uint64_t generation = 0;  // Of two copies, the higher counts.
+  std::uint64_t size = 0;
+  std::uint64_t secret = 0;
+  std::uint64_t run = 0;  // How often the store was opened. Object ids start with it.
+  std::uint64_t region = 0;
+  std::uint64_t journal_seed = 0;    // New for each checkpoint, so that older frames are void.
+  std::uint64_t objects = 0;         // In the checkpoint.
+  std::uint64_t objects_end = 0;     // The region's blocks before this hold only puts.
+  std::uint64_t checkpoint_end = 0;  // Those before this were durable before the superblock.
+
+  bool operator==(const Superblock&) const = default;
+};
+
+// `block` is kBlockSize bytes.
+void encode_superblock(const Superblock& superblock, std::span<char> block);
+// Of a newer format, only `version` means anything.
+std::optional<Superblock> decode_superblock(std::string_view block);
+// The version that a block claims, intact or not. None if it lacks the magic.
+std::optional<std::uint32_t> claimed_version(std::string_view block);
+
+// ---- Records: what follows an object's body
+
+struct Record {
+  Head head;  // Without its variant, which the inode holds.
+  std::vector<std::uint64_t> checksums;
+};
+
+std::uint64_t chunk_checksum(std::string_view bytes, std::uint64_t secret, std::uint64_t id,
+                             std::uint64_t index);
+std::uint64_t record_seed(std::uint64_t secret, std::uint64_t id, std::uint16_t revision);
+
+// `tail` holds the body's last body_size % kBlockSize bytes, and then room for exactly the record,
+// which is object_overhead() long. The record's checksum covers both.
+void encode_record(const Head& head, std::span<const std::uint64_t> checksums,
+                   std::uint64_t body_size, std::uint64_t seed, std::span<char> tail);
+std::optional<Record> decode_record(std::string_view tail, std::uint64_t body_size,
+                                    std::uint64_t seed);
+// The same for the record alone, with its checksum ignored.
+std::optional<Record> parse_record(std::string_view record, std::uint64_t body_size);
+
+// ---- Journal entries
+
+// An object is stored, or has changed.
+struct Put {
+  Digest digest;
+  std::uint64_t variant = 0;
+  std::uint64_t id = 0;
+  std::uint64_t stamp = 0;
+  std::uint64_t body_size = 0;
+  std::uint32_t record_size = 0;
+  std::uint16_t revision = 0;
+  std::uint32_t useless_after = 0;
+  std::array<std::uint8_t, 4> policy{};  // insert_pos, queue, hits, flags.
+  bool soft_purged = false;
+  Extents extents;
+
+  bool operator==(const Put&) const = default;
+};
+
+struct Remove {
+  Digest digest;
+  std::uint64_t id = 0;
+
+  bool operator==(const Remove&) const = default;
+};
+
+// A purge by prefix or tag. It covers the objects whose stamp is below its number.
+struct Mark {
+  std::uint64_t number = 0;
+  PurgeKind kind = PurgeKind::prefix;
+  bool soft = false;
+  std::string text;
+
+  bool operator==(const Mark&) const = default;
+};
+
+// The marks up to this number are spent, except those of the empty prefix.
+struct Retire {
+  std::uint64_t number = 0;
+
+  bool operator==(const Retire&) const = default;
+};
+
+using JournalEntry = std::variant<Put, Remove, Mark, Retire>;
+
+void encode_entry(const JournalEntry& entry, std::string& payload);
+// Visits the entries in order. False at the first that is malformed.
+bool decode_entries(std::string_view payload, absl::FunctionRef<void(JournalEntry&)> visit);
+
+// ---- Frames: runs of entries, padded to whole blocks
+
+inline constexpr std::uint64_t kFrameHeaderSize = 16;
+
+constexpr std::uint64_t frame_blocks(std::uint64_t payload_size) {
+  return blocks_for(kFrameHeaderSize + payload_size);
+}
+
+// `position` is the frame's first block within its region, and `frame` is frame_blocks() long.
+void encode_frame(std::string_view payload, std::uint64_t seed, std::uint64_t position,
+                  std::span<char> frame);
+// The size of the payload, if `bytes` start with the header of a frame.
+std::optional<std::uint64_t> decode_frame_header(std::string_view bytes, std::uint64_t seed,
+                                                 std::uint64_t position);
+// The payload, if `bytes` start with a whole frame.
+std::optional<std::string_view> decode_frame(std::string_view bytes, std::uint64_t seed,
+                                             std::uint64_t position);
+
+// Entries, cut into the payloads of frames.
+class Frames {
+ public:
+  // A frame is closed at this size, so it is longer by less than one entry.
+  static constexpr std::uint64_t kPayloadSize = 124 * kKiB;
+
+  void add(const JournalEntry& entry) {
+    if (payloads_.empty() || payloads_.back().size() >= kPayloadSize) payloads_.emplace_back();
+    encode_entry(entry, payloads_.back());
+  }
+  void add(const Frames& more) {
+    payloads_.insert(payloads_.end(), more.payloads_.begin(), more.payloads_.end());
+  }
+  void add_empty_frame() { payloads_.emplace_back(); }
+
+  bool empty() const { return payloads_.empty(); }
+  const std::vector<std::string>& payloads() const { return payloads_; }
+  std::uint64_t blocks() const {
+    std::uint64_t count = 0;
+    for (const std::string& payload : payloads_) count += frame_blocks(payload.size());
+    return count;
+  }
+
+ private:
+  std::vector<std::string> payloads_;
+};
+
+}  // namespace larder::store

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <absl/functional/function_ref.h>
+
+#include "server/store/disk.hpp"
+#include "server/store/format.hpp"
+#include "server/store/layout.hpp"
+#include "server/store/memory.hpp"
+
+namespace larder::store {
+
+// The superblock of an empty store.
+Superblock new_superblock(std::uint64_t size);
+
+// The superblocks and the two regions. The active region holds a checkpoint and then the frames
+// written since; the next checkpoint goes to the other. Calls wait for the disk, and give false
+// when it fails or the region is full. For one thread at a time.
+class Journal {
+ public:
+  enum class Replayed {
+    whole,
+    // Part of the checkpoint's objects is unreadable. The rest can be trusted.
+    objects_lost,
+    // A removal or a purge may be missing, so nothing can be trusted.
+    damaged,
+    unreadable,
+  };
+
+  Journal(Disk& disk, const Superblock& superblock) : disk_(disk), superblock_(superblock) {}
+
+  const Superblock& superblock() const { return superblock_; }
+  Layout layout() const { return Layout(superblock_.size); }
+
+  Replayed replay(absl::FunctionRef<void(JournalEntry&)> visit);
+  // Counts one more run, durably, so that its object ids are new.
+  bool begin_run();
+
+  bool has_room(const Frames& frames) const;
+  // Each frame is durable before the next is written, so a crash tears at most the last.
+  bool append(const Frames& frames);
+  // Whether replaying it has grown dearer than a checkpoint, or the region is filling up.
+  bool is_long() const;
+
+  // `region` of a store of `size` bytes must not overlap the active region.
+  bool begin_checkpoint(std::uint64_t size, std::uint64_t region);
+  bool add_objects(const Frames& puts, std::uint64_t count);
+  // Adds the entries that must follow the objects, and makes the checkpoint the active one.
+  bool finish_checkpoint(const Frames& rest);
+
+ private:
+  bool write_frame(const Superblock& owner, std::uint64_t& position, std::string_view payload);
+  bool write_superblocks();
+
+  Disk& disk_;
+  Memory memory_{0};  // Of buffers that are no part of the RAM tier.
+  Superblock superblock_;
+  bool superblocks_written_ = false;
+  std::uint64_t end_ = 0;
+  Superblock next_;
+};
+
+}  // namespace larder::store

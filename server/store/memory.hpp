@@ -1,0 +1,76 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <vector>
+
+#include "server/store/chunk.hpp"
+
+namespace larder::store {
+
+// Counts the RAM that chunks and heads take. RamTier keeps the count under the limit.
+class Memory {
+ public:
+  explicit Memory(std::uint64_t limit) : limit_(limit) {}
+  ~Memory();
+
+  std::uint64_t limit() const { return limit_; }
+  std::uint64_t used() const { return used_.load(std::memory_order_relaxed); }
+  bool has_room(std::uint64_t bytes) const { return used() + bytes <= limit_; }
+
+ private:
+  friend class Buffer;
+  friend class Charge;
+
+  char* allocate(std::size_t capacity);
+  void release(char* data, std::size_t capacity);
+
+  const std::uint64_t limit_;
+  std::atomic<std::uint64_t> used_{0};
+  // Whole chunks are recycled, since aligned allocations fragment the heap.
+  std::mutex mutex_;
+  std::vector<char*> spare_chunks_;
+};
+
+// Bytes that count as used for as long as this lives.
+class Charge {
+ public:
+  Charge(Memory& memory, std::uint64_t bytes) : memory_(memory) { add(bytes); }
+  ~Charge() { memory_.used_.fetch_sub(bytes_, std::memory_order_relaxed); }
+  Charge(const Charge&) = delete;
+  Charge& operator=(const Charge&) = delete;
+
+  void add(std::uint64_t bytes) {
+    bytes_ += bytes;
+    memory_.used_.fetch_add(bytes, std::memory_order_relaxed);
+  }
+  Memory& memory() const { return memory_; }
+
+ private:
+  Memory& memory_;
+  std::uint64_t bytes_ = 0;
+};
+
+// Every Chunk is one of these. A capacity of whole blocks is aligned for the device.
+class Buffer final : public Chunk {
+ public:
+  // What a buffer costs beside its bytes: itself, the heap's headers, its place in the RAM tier.
+  static constexpr std::uint64_t kOverhead = 160;
+
+  Buffer(Memory& memory, std::size_t capacity);
+  ~Buffer() { charge_.memory().release(data_, capacity_); }
+
+  void set_size(std::size_t size) { size_ = static_cast<std::uint32_t>(size); }
+  std::span<char> span() { return {data_, capacity_}; }
+  std::string_view view() const { return {data_, capacity_}; }
+
+ private:
+  Charge charge_;
+};
+
+using BufferPtr = std::shared_ptr<Buffer>;
+
+}  // namespace larder::store

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <mutex>
+
+#include "server/store/allocator.hpp"
+#include "server/store/disk.hpp"
+#include "server/store/index.hpp"
+#include "server/store/layout.hpp"
+#include "server/store/purges.hpp"
+#include "server/store/ram_tier.hpp"
+
+namespace larder::store {
+
+// What the pieces of an open store share.
+//
+// Locks are taken in this order: the store's, a shard's, a body's. All others are leaves.
+struct Parts {
+  Parts(Options store_options, Disk& store_disk, const Superblock& superblock)
+      : options(std::move(store_options)),
+        layout(options.size),
+        secret(superblock.secret),
+        disk(store_disk),
+        memory(options.ram),
+        // Replaying a checkpoint can bring back objects that its later entries remove again.
+        index(2 * std::max(options.size, superblock.size) / kBlockSize) {}
+
+  Digest digest(std::string_view key) const { return digest_of(key, secret); }
+
+  // Under the store's lock: asks for the changes to be saved now, not at the next interval.
+  void save_soon() {
+    if (!std::exchange(save_wanted, true)) saver_wake.notify_one();
+  }
+
+  const Options options;
+  const Layout layout;
+  const std::uint64_t secret;
+  Disk& disk;
+  Allocator allocator;
+  Memory memory;
+  Index index;
+  RamTier ram{memory, index};
+  Marks marks;
+  Tickets tickets{marks};
+  std::atomic<bool> closed{false};
+
+  // The store's lock, and what it guards here.
+  std::mutex mutex;
+  Stats counters;
+  bool save_wanted = false;
+  std::condition_variable saver_wake;
+};
+
+}  // namespace larder::store

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <absl/container/btree_map.h>
+#include <absl/container/flat_hash_map.h>
+
+#include <atomic>
+#include <functional>
+#include <list>
+#include <map>
+#include <mutex>
+#include <shared_mutex>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "server/store/format.hpp"
+
+namespace larder::store {
+
+// The purges by prefix and by tag that have not yet met every object. Thread-safe.
+class Marks {
+ public:
+  // The highest number given to a mark. It takes no lock.
+  std::uint64_t latest() const { return latest_; }
+  // No object is older than the marks up to this number.
+  std::uint64_t swept() const { return swept_; }
+  void skip_to(std::uint64_t number);
+
+  void add(const Mark& mark);
+  void retire(std::uint64_t number);
+  void note_swept(std::uint64_t number) { swept_ = number; }
+
+  // The strongest mark above `stamp` that covers the key or a tag.
+  Purged check(std::string_view key, std::span<const std::string> tags, std::uint64_t stamp) const;
+  // Whether a hard purge of everything is above `stamp`.
+  bool condemns_all(std::uint64_t stamp) const;
+
+  std::uint64_t count() const;
+  // At least what they take in a checkpoint.
+  std::uint64_t bytes() const;
+  // The oldest first.
+  std::vector<Mark> list() const;
+
+ private:
+  // The latest mark of each strength on one text, or zero.
+  struct Numbers {
+    std::uint64_t hard = 0;
+    std::uint64_t soft = 0;
+
+    Purged above(std::uint64_t stamp) const;
+  };
+  struct TextHash {
+    using is_transparent = void;
+    std::size_t operator()(std::string_view text) const {
+      return std::hash<std::string_view>()(text);
+    }
+  };
+  using Table = absl::flat_hash_map<std::string, Numbers, TextHash, std::equal_to<>>;
+
+  void retire_from(Table& table, std::uint64_t number);
+
+  mutable std::shared_mutex mutex_;
+  std::atomic<std::uint64_t> latest_{0};
+  std::atomic<std::uint64_t> swept_{0};
+  Numbers everything_;  // The empty prefix.
+  Table prefixes_;
+  Table tags_;
+  // A key is looked up once for each length that some prefix has.
+  absl::btree_map<std::size_t, std::uint64_t> prefixes_by_length_;
+  std::uint64_t bytes_ = 0;
+};
+
+struct TicketState {
+  std::string key;
+  Digest digest;
+  std::uint64_t stamp = 0;  // The latest mark when it was taken.
+  std::atomic<Purged> by_url{Purged::no};
+};
+
+// The tickets that are alive. Thread-safe.
+class Tickets {
+ public:
+  explicit Tickets(const Marks& marks) : marks_(marks) {}
+
+  Ticket take(std::string_view key, const Digest& digest);
+  void purge_url(const Digest& digest, Purged strength);
+  Purged purged(const TicketState& ticket, std::span<const std::string> tags) const;
+  // No ticket, now or later, needs the marks up to this number.
+  std::uint64_t oldest_stamp() const;
+
+ private:
+  const Marks& marks_;
+  mutable std::mutex mutex_;
+  std::list<TicketState> by_age_;
+  std::multimap<Digest, TicketState*> by_digest_;
+};
+
+}  // namespace larder::store

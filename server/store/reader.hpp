@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "server/store/catalog.hpp"
+
+namespace larder::store {
+
+// Finds objects, and brings their heads and chunks from disk into RAM. Thread-safe; call it with no
+// lock held.
+class Reader {
+ public:
+  Reader(Parts& parts, Catalog& catalog) : parts_(parts), catalog_(catalog) {}
+
+  Lookup find(std::string_view key, std::optional<std::uint64_t> variant);
+  void load(std::string_view key, std::optional<std::uint64_t> variant, Store::OnLoaded done);
+  void read_chunk(const BodyPtr& body, std::uint64_t index, Object::OnChunk done);
+
+ private:
+  struct HeadRead;
+
+  void start_load(std::unique_lock<std::mutex> shard_lock, Inode& inode,
+                  std::function<void()> then);
+  VersionPtr decode(const HeadRead& read);
+  void finish_load(const HeadRead& read, bool ok);
+  void finish_chunk(const BodyPtr& body, std::uint64_t index, BufferPtr buffer, bool ok);
+  void drop_unreadable(Body& body, bool corrupt);
+
+  Parts& parts_;
+  Catalog& catalog_;
+};
+
+}  // namespace larder::store

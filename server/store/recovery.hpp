@@ -1,0 +1,11 @@
+#pragma once
+
+#include "server/store/saver.hpp"
+
+namespace larder::store {
+
+// Brings a store that nobody else uses yet to what its journal says, and to the size in its
+// options. Reads no object, unless a smaller size moves it. False if the disk fails.
+bool recover(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver);
+
+}  // namespace larder::store

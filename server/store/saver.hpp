@@ -1,0 +1,82 @@
+#pragma once
+
+#include <chrono>
+#include <thread>
+#include <vector>
+
+#include "server/store/journal.hpp"
+#include "server/store/write_queue.hpp"
+
+namespace larder::store {
+
+// The thread that makes changes durable: data, a sync, then the journal's entries. It also writes
+// the checkpoints, and tries a failing disk again.
+class Saver {
+ public:
+  using Done = std::function<void(bool durable)>;
+
+  Saver(Parts& parts, Catalog& catalog, WriteQueue& writes, Journal& journal)
+      : parts_(parts), catalog_(catalog), writes_(writes), journal_(journal) {}
+
+  // Writes a checkpoint to that region of a store of `size` bytes. Only before `start`.
+  bool checkpoint_at_open(std::uint64_t size, std::uint64_t region);
+  void start();
+  // Saves all that was committed, and the policy's order. The store must be closed to new work.
+  void stop();
+
+  // Both need the store's lock, and a store that is not closed.
+  // `done` runs once the journal's entries so far are durable.
+  void after_purge(Done done);
+  // The same, and for the objects committed so far. A failing disk is tried at once.
+  void after_flush(Done done);
+
+ private:
+  using SteadyTime = std::chrono::steady_clock::time_point;
+
+  struct Waiter {
+    std::uint64_t change;  // The last commit or refresh that it waits for.
+    Done done;
+  };
+
+  void run();
+  void pass(bool retry_now);
+  Frames save_changes();
+  void settle(bool durable);
+  bool wants_checkpoint() const;
+  bool checkpoint() {
+    return checkpoint(journal_.superblock().size, 1 - journal_.superblock().region);
+  }
+  bool checkpoint(std::uint64_t size, std::uint64_t region);
+  bool write_objects(const std::vector<InodeNumber>& order, Frames& rest);
+  void try_failing_disk(bool retry_now);
+  bool probe();
+
+  Parts& parts_;
+  Catalog& catalog_;
+  WriteQueue& writes_;
+  Journal& journal_;
+
+  // Guarded by the store's lock.
+  std::vector<Waiter> waiters_;
+  bool retry_wanted_ = false;
+  bool stopping_ = false;
+  bool purged_ = false;
+
+  // The thread's own.
+  // The journal lacks some entries, so nothing is durable before the next checkpoint.
+  bool behind_ = false;
+  bool needs_seal_ = false;
+  bool changed_ = false;  // Since the last checkpoint.
+  std::vector<std::shared_ptr<Lease>> leases_;
+  std::vector<Done> due_;
+  std::uint64_t hits_ = 0;
+  std::uint64_t objects_ = 0;
+  std::uint64_t hits_at_checkpoint_ = 0;
+  Duration checkpoint_time_ = parts_.options.clock->monotonic();
+  SteadyTime saved_at_;
+  SteadyTime retry_at_;
+  std::chrono::seconds retry_delay_{1};
+  std::thread thread_;
+};
+
+}  // namespace larder::store
