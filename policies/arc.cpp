@@ -6,7 +6,8 @@ namespace larder::policies {
 
 Arc::Arc(const Context& context, Parameters& parameters)
     : capacity_(context.capacity),
-      steps_by_size_(parameters.choice("step", {"unit", "size"}) == "size") {}
+      steps_by_size_(parameters.choice("step", {"unit", "size"}) == "size"),
+      trims_by_bytes_(parameters.choice("ghosts", {"one", "bytes"}) == "bytes") {}
 
 void Arc::on_hit(Entry& entry, const Access& /*access*/) {
   move(entry, kFrequent);
@@ -14,6 +15,7 @@ void Arc::on_hit(Entry& entry, const Access& /*access*/) {
 
 bool Arc::admits(const Entry& newcomer, std::uint64_t /*shortfall*/, const Access& /*access*/) {
   returning_from_.reset();
+  incoming_ = newcomer.size;
   for (const std::uint8_t list : {kRecent, kFrequent}) {
     const auto own = static_cast<double>(std::max<std::uint64_t>(ghosts_[list].bytes(), 1));
     if (!ghosts_[list].take(newcomer.key)) continue;
@@ -27,6 +29,16 @@ bool Arc::admits(const Entry& newcomer, std::uint64_t /*shortfall*/, const Acces
 }
 
 Entry& Arc::evict(const Access& access) {
+  // The paper's case IV, for a newcomer that is in neither ghost list.
+  if (!trims_by_bytes_ && !returning_from_) {
+    if (recent_side_is_full() && ghosts_[kRecent].empty() && !queues_[kRecent].empty()) {
+      Entry& victim = choose(queues_[kRecent], access);
+      queues_[kRecent].remove(victim);
+      return victim;
+    }
+    forget_one_ghost();
+  }
+
   const auto recent = static_cast<double>(queues_[kRecent].bytes());
   const bool over_target =
       recent > recent_target_ || (recent == recent_target_ && returning_from_ == kFrequent);
@@ -42,13 +54,34 @@ Entry& Arc::evict(const Access& access) {
 void Arc::on_insert(Entry& entry, const Access& /*access*/) {
   push(entry, returning_from_ ? kFrequent : kRecent);
   returning_from_.reset();
+  incoming_ = 0;
   trim_ghosts();
+}
+
+bool Arc::recent_side_is_full() const {
+  return queues_[kRecent].bytes() + ghosts_[kRecent].bytes() + incoming_ > capacity_;
+}
+
+void Arc::forget_one_ghost() {
+  std::uint64_t bytes = 0;
+  for (const std::uint8_t list : {kRecent, kFrequent}) {
+    bytes += queues_[list].bytes() + ghosts_[list].bytes();
+  }
+  const bool recent = recent_side_is_full();
+  GhostList<>& ghosts = ghosts_[recent ? kRecent : kFrequent];
+  if ((recent || bytes / 2 >= capacity_) && !ghosts.empty()) ghosts.drop_oldest();
 }
 
 // The paper's invariants: the recent side holds at most one cache, and both sides two.
 void Arc::trim_ghosts() {
   const auto left = [&](std::uint64_t taken) { return capacity_ - std::min(capacity_, taken); };
   const std::uint64_t most = most_ghosts(residents(), 2);
+  if (!trims_by_bytes_) {
+    // One for one bounds nothing when sizes differ. The floor costs 2 MB a list.
+    constexpr std::uint64_t kFloor = 65536;
+    for (GhostList<>& ghosts : ghosts_) ghosts.trim(UINT64_MAX, std::max(most, kFloor));
+    return;
+  }
   ghosts_[kRecent].trim(left(queues_[kRecent].bytes()), most);
   ghosts_[kFrequent].trim(
       left(queues_[kRecent].bytes() + ghosts_[kRecent].bytes()) + left(queues_[kFrequent].bytes()),

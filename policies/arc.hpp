@@ -9,8 +9,10 @@ namespace larder::policies {
 // Megiddo and Modha, "ARC: A Self-Tuning, Low Overhead Replacement Cache" (FAST 2003). Objects seen
 // once and objects seen again have a queue each, and ghosts of both move the border between them.
 //
-// The paper counts pages, and this counts bytes. The border moves in the paper's steps of one unit
-// or more; with `step=size` the unit is the size of the object that came back.
+// The paper counts pages, and this counts bytes. By default it keeps the paper's steps to the
+// letter, as published comparisons do: the border moves by one unit or more, and each victim pushes
+// out at most one ghost. With `step=size` the unit is the size of the object that came back, and with
+// `ghosts=bytes` the paper's limits on the ghost lists hold in bytes.
 class Arc : public MultiQueuePolicy<2> {
  public:
   Arc(const Context& context, Parameters& parameters);
@@ -30,11 +32,15 @@ class Arc : public MultiQueuePolicy<2> {
   static constexpr std::uint8_t kRecent = 0;
   static constexpr std::uint8_t kFrequent = 1;
 
+  bool recent_side_is_full() const;
+  void forget_one_ghost();
   void trim_ghosts();
 
   std::uint64_t capacity_;
   bool steps_by_size_;
+  bool trims_by_bytes_;
   double recent_target_ = 0;
+  std::uint64_t incoming_ = 0;
   std::array<GhostList<>, 2> ghosts_;
   // The list in which the newcomer's ghost was found.
   std::optional<std::uint8_t> returning_from_;

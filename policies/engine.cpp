@@ -17,6 +17,7 @@ bool Engine::offer(Entry& entry, const Access& access, OnEvicted on_evicted) {
 
   entry = {.key = entry.key, .size = entry.size};
   if (!policy_->admits(entry, used_ - std::min(used_, others), access)) return false;
+  while (policy_->has_surplus()) evict_one(access, on_evicted);
   evict_down_to(others, access, on_evicted);
   policy_->on_insert(entry, access);
   used_ += entry.size;

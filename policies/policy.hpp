@@ -67,6 +67,8 @@ class Policy {
   // Chooses a victim and lets go of it. There is at least one resident, but the cache need not be
   // full, and resizing or restoring evicts with no newcomer.
   virtual Entry& evict(const Access& access) = 0;
+  // Whether to evict though the newcomer already fits: for a policy whose hits push objects out.
+  virtual bool has_surplus() const { return false; }
   // The policy's fields of `entry` are at their defaults.
   virtual void on_insert(Entry& entry, const Access& access) = 0;
 

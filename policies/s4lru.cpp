@@ -1,5 +1,6 @@
 // Huang et al., "An Analysis of Facebook Photo Caching" (SOSP 2013). Four equal LRU segments: a hit
-// climbs one, and what overflows a segment falls to the one below.
+// climbs one, and what overflows a segment falls to the one below. What falls out of the lowest is
+// evicted when the next object is stored, since a hit cannot evict.
 //
 // The paper leaves two things open, settled here as in libCacheSim: an object larger than a segment
 // is refused, and a newcomer enters the lowest segment that has room.
@@ -31,7 +32,10 @@ class S4Lru final : public MultiQueuePolicy<kSegments> {
     return std::ranges::find(queues_, false, &Queue::empty)->pop_back();
   }
 
+  bool has_surplus() const override { return spilled_ && queues_[0].bytes() > segment_bytes_; }
+
   void on_insert(Entry& entry, const Access& /*access*/) override {
+    spilled_ = false;
     push(entry, first_with_room(0, entry.size));
   }
 
@@ -50,11 +54,15 @@ class S4Lru final : public MultiQueuePolicy<kSegments> {
 
   void spill_from(std::uint8_t top) {
     for (std::uint8_t segment = top; segment > 0; --segment) {
-      while (queues_[segment].bytes() > segment_bytes_) move(*queues_[segment].back(), segment - 1);
+      while (queues_[segment].bytes() > segment_bytes_) {
+        move(*queues_[segment].back(), segment - 1);
+        spilled_ = spilled_ || segment == 1;
+      }
     }
   }
 
   std::uint64_t segment_bytes_;
+  bool spilled_ = false;  // Into the lowest segment, since the last insertion.
 };
 
 }  // namespace
