@@ -11,8 +11,8 @@ namespace larder::policies {
 //
 // The paper counts pages, and this counts bytes. By default it keeps the paper's steps to the
 // letter, as published comparisons do: the border moves by one unit or more, and each victim pushes
-// out at most one ghost. With `step=size` the unit is the size of the object that came back, and with
-// `ghosts=bytes` the paper's limits on the ghost lists hold in bytes.
+// out at most one ghost. With `step=size` the unit is the size of the object that came back, and
+// with `ghosts=bytes` the paper's limits on the ghost lists hold in bytes.
 class Arc : public MultiQueuePolicy<2> {
  public:
   Arc(const Context& context, Parameters& parameters);

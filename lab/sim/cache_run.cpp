@@ -3,8 +3,6 @@
 namespace larder::sim {
 namespace {
 
-constexpr std::size_t kPrefetchAhead = 8;
-
 policies::Context context_for(const Task& task) {
   return {
       .capacity = task.capacity, .seed = task.options.seed, .objective = task.options.objective};
@@ -31,6 +29,7 @@ inline void CacheRun::store(const Event& event) {
 }
 
 inline void CacheRun::serve(const Event& event) {
+  if (!arrivals_.empty()) end_fetches(event.access);
   if (ObjectTable::Object* object = objects_.find(event.id)) {
     if (object->body_size == event.size) return engine_.hit(*object, event.access);
     // Another size is another version, which must be fetched.
@@ -44,11 +43,7 @@ inline void CacheRun::serve(const Event& event) {
 }
 
 void CacheRun::consume(std::span<const Event> events) {
-  for (std::size_t i = 0; i < events.size(); ++i) {
-    if (i + kPrefetchAhead < events.size()) objects_.prefetch(events[i + kPrefetchAhead].id);
-    if (!arrivals_.empty()) end_fetches(events[i].access);
-    serve(events[i]);
-  }
+  for_each_event(events, objects_, [&](const Event& event) { serve(event); });
 }
 
 void CacheRun::await_fetch(const Event& event) {

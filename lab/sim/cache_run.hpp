@@ -28,8 +28,8 @@ class CacheRun final : public Job {
   };
 
   void serve(const Event& event);
-  void await_fetch(const Event& event);
-  void end_fetches(const policies::Access& now);
+  [[gnu::noinline]] void await_fetch(const Event& event);
+  [[gnu::noinline]] void end_fetches(const policies::Access& now);
   void store(const Event& event);
 
   ObjectTable objects_;

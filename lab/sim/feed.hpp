@@ -37,9 +37,11 @@ class Feed {
     Counts counts;
   };
 
-  Event prepare(const trace::Request& request);
+  // Starts the period of the first of `requests` if need be, and says how many belong to it.
+  std::size_t enter_period(std::span<const trace::Request> requests);
+  void prepare(std::span<const trace::Request> requests, std::span<Event> events) const;
   std::uint64_t cost_of(std::uint64_t size) const;
-  void count(const trace::Request& request);
+  void count(std::span<const trace::Request> requests);
   std::size_t merged_index(std::size_t period) const;
 
   std::unique_ptr<trace::Reader> reader_;
@@ -47,7 +49,6 @@ class Feed {
   Warmup warmup_;
   const Future* future_;
   TraceFacts facts_;
-  std::uint64_t total_cost_ = 0;
   bool ended_ = false;
   std::vector<Stretch> periods_{1};
 };

@@ -49,7 +49,7 @@ class ObjectTable {
  private:
   // Sparse buckets keep the chain loops predictable.
   static constexpr std::size_t kBucketsPerObject = 4;
-  static constexpr int kFirstBits = 12;
+  static constexpr int kFirstBits = 14;
 
   // Fibonacci hashing, after a fold that lets the high bits count for more.
   std::size_t index(policies::ObjectKey key) const {

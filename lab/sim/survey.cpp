@@ -15,15 +15,17 @@ constexpr std::size_t kHugeObjects = 5'000'000;
 }  // namespace
 
 void Survey::consume(std::span<const Event> events) {
-  for (const Event& event : events) {
-    if (!is_kept(event.id, event.size)) continue;
-    Sizes& sizes = objects_.try_emplace(event.id, Sizes{event.size, event.size}).first->second;
-    if (sizes.latest != event.size) {
-      size_changes_ += 1 / chance(std::min(sizes.latest, event.size));
-      sizes = {event.size, std::max(sizes.largest, event.size)};
-    }
-    while (objects_.size() > most_objects_) thin();
+  for_each_event(events, objects_, [&](const Event& event) { count(event); });
+}
+
+inline void Survey::count(const Event& event) {
+  if (!is_kept(event.id, event.size)) return;
+  Sizes& sizes = objects_.try_emplace(event.id, Sizes{event.size, event.size}).first->second;
+  if (sizes.latest != event.size) {
+    size_changes_ += 1 / chance(std::min(sizes.latest, event.size));
+    sizes = {event.size, std::max(sizes.largest, event.size)};
   }
+  while (objects_.size() > most_objects_) thin();
 }
 
 void Survey::describe(TraceFacts& facts) const {

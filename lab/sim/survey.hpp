@@ -24,9 +24,10 @@ class Survey final : public Consumer {
     std::uint64_t largest;
   };
 
+  void count(const Event& event);
   double chance(std::uint64_t size) const;
   bool is_kept(std::uint64_t id, std::uint64_t size) const;
-  void thin();
+  [[gnu::noinline]] void thin();
 
   std::size_t most_objects_;
   absl::flat_hash_map<std::uint64_t, Sizes> objects_;
