@@ -54,8 +54,8 @@ ScipAdvisor::ScipAdvisor(const Context& context, Parameters& parameters, Rules r
       random_(context.seed) {}
 
 InsertPos ScipAdvisor::on_hit(Entry& entry) {
-  ++interval_hits_;
   count_request();
+  ++interval_hits_;
   return entry.insert_pos = place_hit(entry);
 }
 
@@ -98,10 +98,13 @@ std::vector<Gauge> ScipAdvisor::gauges() const {
   };
 }
 
+// An interval is closed by the request after it, when its own last request has been dealt with.
 void ScipAdvisor::count_request() {
-  if (++interval_requests_ < interval_) return;
-  rate_.update(static_cast<double>(interval_hits_) / static_cast<double>(interval_), random_);
-  interval_requests_ = interval_hits_ = 0;
+  if (interval_requests_ == interval_) {
+    rate_.update(static_cast<double>(interval_hits_) / static_cast<double>(interval_), random_);
+    interval_requests_ = interval_hits_ = 0;
+  }
+  ++interval_requests_;
 }
 
 void ScipAdvisor::penalise(InsertPos position) {
