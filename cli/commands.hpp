@@ -9,5 +9,6 @@ Command origin_command();
 Command purge_command();
 Command replay_command();
 Command sim_command();
+Command trace_command();
 
 }  // namespace larder::cli

@@ -5,8 +5,10 @@
 #include "base/units.hpp"
 #include "cli/commands.hpp"
 #include "cli/trace_input.hpp"
+#include "lab/report/report.hpp"
 #include "lab/sim/print.hpp"
 #include "lab/sim/simulator.hpp"
+#include "lab/trace/output.hpp"
 
 namespace larder::cli {
 namespace {
@@ -74,6 +76,7 @@ sim::Options read_options(const Arguments& arguments) {
           arguments.parsed("--max-object-size", parse_size).value_or(defaults.max_object_size),
       .charge_policy_memory = arguments.has("--charge-memory"),
       .lru_curve = arguments.has("--curve"),
+      .references = arguments.has("--report"),
       .threads = static_cast<unsigned>(arguments.whole_number("--threads", 1, 1024).value_or(0)),
   };
 }
@@ -92,11 +95,22 @@ sim::Results simulate(const Arguments& arguments, sim::Options options) {
 
 int run(const Arguments& arguments) {
   const auto format = arguments.parsed("--format", sim::parse_format).value_or(sim::Format::table);
+  // Opened first, so that a wrong path does not cost a long run.
+  std::optional<trace::Output> page;
+  if (const auto path = arguments.text("--report")) {
+    if (*path == "-") throw UserError("--report needs a file: the results go to standard output");
+    refuse_to_overwrite_trace(arguments, *path);
+    page.emplace(*path);
+  }
   const sim::Results results = simulate(arguments, read_options(arguments));
   print_tally(results.trace.tally);
   for (const std::string& note : results.notes()) fmt::print(stderr, "{}\n", note);
   fmt::print("{}", sim::print(results, format, arguments.has("--timing")));
   if (std::fflush(stdout) != 0) throw UserError("cannot write the results to standard output");
+  if (page) {
+    page->write(report::render(results));
+    page->commit();
+  }
   return 0;
 }
 
@@ -136,6 +150,7 @@ Command sim_command() {
           {"--seed", "N", "For the policies' random choices and the sample (1)"},
           {"--threads", "N", "Runs at once (one for each core)"},
           {"--format", "NAME", "table (the default), json or csv"},
+          {"--report", "FILE", "Also write a page with charts, the bounds and a configuration"},
           {"--timing", "", "Add each run's processor time"},
       }),
       .run = run,

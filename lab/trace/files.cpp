@@ -1,111 +1,152 @@
 #include "lab/trace/files.hpp"
 
-#include <charconv>
+#include <absl/container/flat_hash_map.h>
+
+#include <algorithm>
 #include <deque>
 
+#include "base/descriptors.hpp"
 #include "base/error.hpp"
-#include "lab/trace/file.hpp"
-#include "lab/trace/stream.hpp"
+#include "lab/trace/file_cursor.hpp"
+#include "lab/trace/text.hpp"
 
 namespace larder::trace {
 namespace {
 
-class FileStream final : public Stream {
- public:
-  FileStream(const File& file, std::uint64_t& total) : file_(file), total_(total) {}
-
-  std::size_t read(std::span<char> into) override {
-    const std::size_t count = file_.read(offset_, into);
-    offset_ += count;
-    total_ += count;
-    return count;
-  }
-
- private:
-  const File& file_;
-  std::uint64_t& total_;
-  std::uint64_t offset_ = 0;
+// A file, and when its turn comes. Opening each no sooner keeps a year of hourly logs cheap.
+struct Part {
+  const File* file = nullptr;
+  Time start = Time::min();
 };
 
 class FilesReader final : public Reader {
  public:
-  explicit FilesReader(const std::deque<File>& files) : files_(files) {}
+  FilesReader(std::span<const Part> parts, const ReadOptions& options, std::string name)
+      : waiting_(parts), options_(options), name_(std::move(name)) {
+    for (const Part& part : parts) total_bytes_ += part.file->size().value_or(0);
+    batch_.reserve(kBatchRequests);
+  }
 
   std::span<const Request> next() override {
     batch_.clear();
-    while (batch_.size() < kBatchRequests && index_ < files_.size()) read_line();
-    if (!any_) throw UserError("{} holds no request", files_.front().name());
-    return batch_;
+    while (batch_.size() < kBatchRequests && take_earliest()) continue;
+    if (taken_ > 0) return batch_;
+    std::string reasons;
+    for (const std::string& note : pass_.tally.notes()) reasons += ". " + note;
+    throw UserError("{} holds no request{}", name_, reasons);
   }
 
   std::optional<double> progress() const override {
-    std::uint64_t total = 0;
-    for (const File& file : files_) total += file.size().value_or(0);
-    if (total == 0) return std::nullopt;
-    return static_cast<double>(bytes_read_) / static_cast<double>(total);
+    return total_bytes_ == 0 ? std::nullopt : std::optional(ratio(pass_.bytes_read, total_bytes_));
   }
+  Tally tally() const override { return pass_.tally; }
 
  private:
-  void read_line() {
-    const File& file = files_[index_];
-    if (!window_) {
-      window_ = decompressed(Window(std::make_unique<FileStream>(file, bytes_read_)), file.name());
-      line_ = 0;
-    }
-    std::string_view line = window_->peek(4096);
-    if (line.empty()) {
-      window_.reset();
-      ++index_;
-      return;
-    }
-    const std::size_t length = std::min(line.find('\n'), line.size() - 1) + 1;
-    line = line.substr(0, length);
-    window_->skip(length);
-    ++line_;
-    const auto number = [&] {
-      std::uint64_t value = 0;
-      const auto [rest, error] = std::from_chars(line.begin(), line.end(), value);
-      if (error != std::errc()) throw UserError("{}:{}: not 'time id size'", file.name(), line_);
-      line = {std::min(rest + 1, line.end()), line.end()};
-      return value;
-    };
-    latest_ = std::max(latest_, Time(std::chrono::seconds(number())));
-    batch_.push_back({latest_, number(), std::max<std::uint64_t>(1, number())});
-    any_ = true;
+  using Cursors = std::vector<std::unique_ptr<FileCursor>>;
+
+  Cursors::iterator earliest() {
+    return std::ranges::min_element(open_, {}, [](const auto& at) { return at->request().time; });
   }
 
-  const std::deque<File>& files_;
-  std::size_t index_ = 0;
-  std::uint64_t bytes_read_ = 0;
-  std::uint64_t line_ = 0;
-  Time latest_;
-  bool any_ = false;
-  std::optional<Window> window_;
+  bool is_next_due() {
+    if (waiting_.empty() || open_.empty()) return !waiting_.empty();
+    return pass_.tally.has_times && waiting_.front().start < (*earliest())->request().time;
+  }
+
+  void open_next() {
+    auto cursor = std::make_unique<FileCursor>(*waiting_[0].file, options_, pass_);
+    waiting_ = waiting_.subspan(1);
+    if (!cursor->advance()) return;
+    pass_.tally.has_times = cursor->has_times();
+    if (!open_.empty()) pass_.tally.assumptions.insert("Merged files that overlap in time");
+    open_.push_back(std::move(cursor));
+  }
+
+  bool take_earliest() {
+    while (is_next_due()) open_next();
+    if (open_.empty()) return false;
+    const auto cursor = earliest();
+    batch_.push_back((*cursor)->request());
+    if (!pass_.tally.has_times) batch_.back().time = Time(std::chrono::seconds(taken_));
+    ++taken_;
+    if (!(*cursor)->advance()) open_.erase(cursor);
+    return true;
+  }
+
+  std::span<const Part> waiting_;
+  const ReadOptions& options_;
+  std::string name_;
+  Pass pass_;
+  std::uint64_t total_bytes_ = 0;
+  std::uint64_t taken_ = 0;
+  Cursors open_;
   std::vector<Request> batch_;
 };
 
 class FilesSource final : public Source {
  public:
-  FilesSource(const std::vector<std::string>& paths, Passes passes) {
+  FilesSource(const std::vector<std::string>& paths, ReadOptions options, Passes passes)
+      : options_(std::move(options)) {
+    if (paths.size() > 1) raise_descriptor_limit();
     for (const std::string& path : paths) {
-      files_.emplace_back(path);
-      if (passes == Passes::many) files_.back().spool();
+      if (std::ranges::count(paths, path) > 1) throw UserError("{} is named twice", path);
+      File& file = files_.emplace_back(path);
+      if (passes == Passes::many || paths.size() > 1) file.spool();
+      parts_.push_back({&file});
     }
+    if (parts_.size() > 1) sort_parts();
   }
 
-  std::unique_ptr<Reader> open() const override { return std::make_unique<FilesReader>(files_); }
-  std::string name() const override { return files_.front().name(); }
+  std::unique_ptr<Reader> open() const override {
+    return std::make_unique<FilesReader>(parts_, options_, name());
+  }
+
+  std::string name() const override {
+    if (files_.size() == 1) return files_.front().name();
+    return fmt::format("{} and {}", files_.front().name(),
+                       count_of(files_.size() - 1, "more file"));
+  }
 
  private:
+  // A shell lists access.log before access.log.1, and access.log.10 before access.log.2.
+  void sort_parts() {
+    const File* with_times = nullptr;
+    const File* without_times = nullptr;
+    Pass pass;
+    for (Part& part : parts_) {
+      FileCursor cursor(*part.file, options_, pass);
+      if (!cursor.advance()) continue;
+      (cursor.has_times() ? with_times : without_times) = part.file;
+      if (cursor.has_times()) part.start = cursor.request().time;
+    }
+    if (with_times != nullptr && without_times != nullptr) {
+      throw UserError("{} has times and {} has none: add --ignore-time to read them as named",
+                      with_times->name(), without_times->name());
+    }
+    std::ranges::stable_sort(parts_, {}, &Part::start);
+  }
+
+  ReadOptions options_;
   std::deque<File> files_;
+  std::vector<Part> parts_;
 };
 
 }  // namespace
 
-std::unique_ptr<Source> open_files(const std::vector<std::string>& paths, const ReadOptions&,
-                                   Passes passes) {
+std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
+                                   const ReadOptions& options, Passes passes) {
   LARDER_INVARIANT(!paths.empty());
-  return std::make_unique<FilesSource>(paths, passes);
+  return std::make_unique<FilesSource>(paths, options, passes);
+}
+
+std::function<std::optional<std::uint64_t>(std::uint64_t)> read_sizes(const std::string& path) {
+  auto sizes = std::make_shared<absl::flat_hash_map<std::uint64_t, std::uint64_t>>();
+  for_each_request(*open_files({path}, {.columns = parse_columns("id=1,size=2")}, Passes::one),
+                   [&](const Request& request) { sizes->try_emplace(request.id, request.size); });
+  return [sizes](std::uint64_t id) {
+    const auto found = sizes->find(id);
+    return found == sizes->end() ? std::nullopt : std::optional(found->second);
+  };
 }
 
 }  // namespace larder::trace

@@ -15,8 +15,12 @@ enum class Passes {
 };
 
 // Trace files as one trace; "-" is standard input. Throws UserError for a file that cannot be
-// opened. Lines that a file gains from now on are not read.
+// opened. Lines that a file gains from now on are not read. Files with times are merged by time,
+// whatever their order here.
 std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
                                    const ReadOptions& options = {}, Passes passes = Passes::many);
+
+// For ReadOptions::size_of, from a file of "id size" lines. Throws UserError.
+std::function<std::optional<std::uint64_t>(std::uint64_t)> read_sizes(const std::string& path);
 
 }  // namespace larder::trace

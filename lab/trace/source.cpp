@@ -1,9 +1,12 @@
 #include "lab/trace/source.hpp"
 
+#include <absl/container/flat_hash_map.h>
+
 #include <algorithm>
 
 #include "base/error.hpp"
 #include "base/hash.hpp"
+#include "lab/trace/text.hpp"
 
 namespace larder::trace {
 namespace {
@@ -48,10 +51,22 @@ struct Sample {
   std::uint64_t seed = 0;
 };
 
-class SampledReader final : public Reader {
+// A reader that changes what another gives.
+class FilterReader : public Reader {
+ public:
+  explicit FilterReader(std::unique_ptr<Reader> whole) : whole_(std::move(whole)) {}
+
+  std::optional<double> progress() const override { return whole_->progress(); }
+  Tally tally() const override { return whole_->tally(); }
+
+ protected:
+  std::unique_ptr<Reader> whole_;
+};
+
+class SampledReader final : public FilterReader {
  public:
   SampledReader(std::unique_ptr<Reader> whole, Sample sample)
-      : whole_(std::move(whole)), sample_(sample) {}
+      : FilterReader(std::move(whole)), sample_(sample) {}
 
   std::span<const Request> next() override {
     kept_.clear();
@@ -66,8 +81,6 @@ class SampledReader final : public Reader {
     if (!any_) throw UserError("a sample of {} holds no request: take a larger one", sample_.share);
     return kept_;
   }
-  std::optional<double> progress() const override { return whole_->progress(); }
-  Tally tally() const override { return whole_->tally(); }
 
  private:
   // Salted, so that the sample is independent of the hashes that policies and the ring take.
@@ -77,16 +90,15 @@ class SampledReader final : public Reader {
     return static_cast<double>(hash64(id, sample_.seed ^ kSalt) >> 11) * 0x1p-53 < sample_.share;
   }
 
-  std::unique_ptr<Reader> whole_;
   Sample sample_;
   std::vector<Request> kept_;
   bool any_ = false;
 };
 
-class LimitedReader final : public Reader {
+class LimitedReader final : public FilterReader {
  public:
   LimitedReader(std::unique_ptr<Reader> whole, std::uint64_t limit)
-      : whole_(std::move(whole)), limit_(limit) {}
+      : FilterReader(std::move(whole)), limit_(limit) {}
 
   std::span<const Request> next() override {
     if (read_ == limit_) return {};
@@ -98,19 +110,57 @@ class LimitedReader final : public Reader {
   std::optional<double> progress() const override {
     return std::max(whole_->progress().value_or(0), share_of(read_, limit_));
   }
-  Tally tally() const override { return whole_->tally(); }
 
  private:
-  std::unique_ptr<Reader> whole_;
   std::uint64_t limit_;
   std::uint64_t read_ = 0;
+};
+
+using Sizes = absl::flat_hash_map<std::uint64_t, std::uint64_t>;
+
+class ResizedReader final : public FilterReader {
+ public:
+  ResizedReader(std::unique_ptr<Reader> whole, const Sizes& sizes)
+      : FilterReader(std::move(whole)), sizes_(sizes) {}
+
+  std::span<const Request> next() override {
+    const auto batch = whole_->next();
+    resized_.assign(batch.begin(), batch.end());
+    for (Request& request : resized_) {
+      if (const auto found = sizes_.find(request.id); found != sizes_.end()) {
+        request.size = found->second;
+      }
+    }
+    return resized_;
+  }
+
+ private:
+  const Sizes& sizes_;
+  std::vector<Request> resized_;
+};
+
+using OnBatch = std::function<void(std::optional<double>)>;
+
+class WatchedReader final : public FilterReader {
+ public:
+  WatchedReader(std::unique_ptr<Reader> whole, const OnBatch& on_batch)
+      : FilterReader(std::move(whole)), on_batch_(on_batch) {}
+
+  std::span<const Request> next() override {
+    const auto batch = whole_->next();
+    on_batch_(progress());
+    return batch;
+  }
+
+ private:
+  const OnBatch& on_batch_;
 };
 
 template <typename Filter, typename Setting>
 class FilteredSource final : public Source {
  public:
   FilteredSource(std::unique_ptr<Source> whole, Setting setting)
-      : whole_(std::move(whole)), setting_(setting) {}
+      : whole_(std::move(whole)), setting_(std::move(setting)) {}
 
   std::unique_ptr<Reader> open() const override {
     return std::make_unique<Filter>(whole_->open(), setting_);
@@ -124,12 +174,21 @@ class FilteredSource final : public Source {
 
 void describe(std::string_view verb, const Tally::Counts& counts, std::vector<std::string>& notes) {
   for (const auto& [reason, count] : counts) {
-    notes.push_back(fmt::format("{} {} {}: {} (first at {})", verb, count.lines,
-                                count.lines == 1 ? "line" : "lines", reason, count.first));
+    notes.push_back(fmt::format("{} {}: {} (first at {})", verb, count_of(count.lines, "line"),
+                                reason, count.first));
   }
 }
 
 }  // namespace
+
+void Tally::note(Counts& counts, std::string_view reason, const std::string& file,
+                 std::uint64_t place) {
+  auto found = counts.find(reason);
+  if (found == counts.end()) {
+    found = counts.emplace(reason, Count{.first = fmt::format("{}:{}", file, place)}).first;
+  }
+  ++found->second.lines;
+}
 
 std::uint64_t Tally::lines_left_out() const {
   std::uint64_t lines = 0;
@@ -138,7 +197,7 @@ std::uint64_t Tally::lines_left_out() const {
 }
 
 std::vector<std::string> Tally::notes() const {
-  std::vector<std::string> notes;
+  std::vector<std::string> notes(assumptions.begin(), assumptions.end());
   describe("Left out", left_out, notes);
   describe("Adjusted", adjusted, notes);
   return notes;
@@ -156,6 +215,21 @@ std::unique_ptr<Source> sampled(std::unique_ptr<Source> source, double share, st
 std::unique_ptr<Source> limited(std::unique_ptr<Source> source, std::uint64_t requests) {
   return std::make_unique<FilteredSource<LimitedReader, std::uint64_t>>(std::move(source),
                                                                         requests);
+}
+
+std::unique_ptr<Source> at_largest_sizes(std::unique_ptr<Source> source) {
+  Sizes sizes;
+  for_each_request(*source, [&](const Request& request) {
+    std::uint64_t& size = sizes[request.id];
+    size = std::max(size, request.size);
+  });
+  return std::make_unique<FilteredSource<ResizedReader, Sizes>>(std::move(source),
+                                                                std::move(sizes));
+}
+
+std::unique_ptr<Source> watched(std::unique_ptr<Source> source, OnBatch on_batch) {
+  return std::make_unique<FilteredSource<WatchedReader, OnBatch>>(std::move(source),
+                                                                  std::move(on_batch));
 }
 
 std::vector<Request> read_all(const Source& source) {

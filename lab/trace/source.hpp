@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -37,6 +38,14 @@ struct Tally {
 
   Counts left_out;
   Counts adjusted;
+  // Sentences on what the files did not state, such as the meaning of their columns.
+  std::set<std::string> assumptions;
+  std::set<std::string> formats;
+  bool has_times = true;
+
+  // `place` is a line's number in `file`.
+  static void note(Counts& counts, std::string_view reason, const std::string& file,
+                   std::uint64_t place);
 
   std::uint64_t lines_left_out() const;
   // A sentence for each reason, for standard error or a report. Empty for a clean trace.
@@ -76,6 +85,14 @@ std::unique_ptr<Source> sampled(std::unique_ptr<Source> source, double share,
 
 // The first `requests` requests.
 std::unique_ptr<Source> limited(std::unique_ptr<Source> source, std::uint64_t requests);
+
+// Each object at the largest size that the trace gives it. Reads the trace once, here, and holds
+// about 30 bytes for each object.
+std::unique_ptr<Source> at_largest_sizes(std::unique_ptr<Source> source);
+
+// Calls `on_batch` with the share of a pass that is read so far, on the thread that reads.
+std::unique_ptr<Source> watched(std::unique_ptr<Source> source,
+                                std::function<void(std::optional<double>)> on_batch);
 
 std::vector<Request> read_all(const Source& source);
 

@@ -122,6 +122,29 @@ class ToUtf8 final : public Filter {
   iconv_t state_;
 };
 
+class PlainLineEnds final : public Stream {
+ public:
+  explicit PlainLineEnds(Window from) : from_(std::move(from)) {}
+
+  std::size_t read(std::span<char> into) override {
+    std::size_t written = 0;
+    while (written < into.size()) {
+      const std::string_view bytes = from_.peek(1).substr(0, into.size() - written);
+      if (bytes.empty()) break;
+      const std::string_view run = bytes.substr(0, bytes.find('\r'));
+      written += run.copy(into.data() + written, run.size());
+      from_.skip(run.size());
+      if (run.size() == bytes.size()) break;
+      if (!from_.peek(2).starts_with("\r\n")) into[written++] = '\n';
+      from_.skip(1);
+    }
+    return written;
+  }
+
+ private:
+  Window from_;
+};
+
 bool is_zstd(std::string_view head) {
   const bool skippable_frame =  // pzstd starts with one.
       head.size() >= 4 && (head[0] & 0xf0) == 0x50 && head.substr(1, 3) == "\x2a\x4d\x18";
@@ -197,6 +220,10 @@ Window decompressed(Window window, const std::string& name) {
   }
   refuse_other_containers(window.peek(kMagicBytes), name);
   return window;
+}
+
+Window with_plain_line_ends(Window window) {
+  return Window(std::make_unique<PlainLineEnds>(std::move(window)));
 }
 
 Window decoded(Window window, const std::string& name) {

@@ -47,4 +47,7 @@ Window decompressed(Window window, const std::string& name);
 // Turns UTF-16 and UTF-32 into UTF-8. Other bytes pass as they are.
 Window decoded(Window window, const std::string& name);
 
+// Turns CR LF, and a CR on its own, into LF.
+Window with_plain_line_ends(Window window);
+
 }  // namespace larder::trace

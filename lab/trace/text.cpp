@@ -2,6 +2,7 @@
 
 #include <absl/strings/escaping.h>
 #include <absl/strings/str_replace.h>
+#include <fmt/core.h>
 
 namespace larder::trace {
 
@@ -18,13 +19,6 @@ std::string excerpt(std::string_view text) {
          (text.size() > kLongest ? "...'" : "'");
 }
 
-std::string csv_cell(std::string_view text) {
-  std::string cell(text);
-  if (contains("=+-@\t\r", text.substr(0, 1)) && !text.empty()) cell.insert(0, "'");
-  if (cell.find_first_of(",;\t\"\r\n") == std::string::npos) return cell;
-  return '"' + absl::StrReplaceAll(cell, {{"\"", "\"\""}}) + '"';
-}
-
 std::string with_commas(std::uint64_t number) {
   std::string digits = std::to_string(number);
   for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, ",");
@@ -33,6 +27,10 @@ std::string with_commas(std::uint64_t number) {
 
 std::string count_of(std::uint64_t number, std::string_view noun) {
   return with_commas(number).append(" ").append(noun).append(number == 1 ? "" : "s");
+}
+
+std::string percent(double share) {
+  return fmt::format("{:.1f}%", 100 * share);
 }
 
 }  // namespace larder::trace

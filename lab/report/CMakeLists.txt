@@ -1,0 +1,1 @@
+larder_room(report larder_sim)

@@ -1,0 +1,110 @@
+#include "base/ip.hpp"
+#include "lab/trace/layout.hpp"
+#include "lab/trace/text.hpp"
+
+namespace larder::trace {
+namespace {
+
+constexpr std::size_t kNowhere = std::string_view::npos;
+
+bool is_status(std::string_view text) {
+  return text.size() == 3 && std::ranges::all_of(text, is_digit);
+}
+
+// [host] client ident user [time] "METHOD target HTTP/1.1" status bytes anything
+class CombinedLog final : public Layout {
+ public:
+  CombinedLog() { traits_.name = "common or combined log"; }
+
+  Row read(std::string_view line) override {
+    const std::size_t time_end = line.find("] \"");
+    const std::size_t time_start = line.rfind('[', time_end);
+    const std::size_t request_end =
+        time_end == kNowhere ? kNowhere : end_of_request(line, time_end);
+    if (time_start == kNowhere || request_end == kNowhere) {
+      throw BadLine{"the line is not in the common or combined log format", excerpt(line)};
+    }
+    Row row;
+    row.cells[Role::host] = virtual_host(line.substr(0, time_start));
+    row.cells[Role::time] = line.substr(time_start + 1, time_end - time_start - 1);
+    std::string_view rest = line.substr(request_end + 1);
+    row.cells[Role::status] = take_word(rest);
+    row.cells[Role::size] = take_word(rest);
+
+    std::string_view request = line.substr(time_end + 3, request_end - time_end - 3);
+    row.cells[Role::method] = take_word(request);
+    row.cells[Role::id] = trim(request.substr(0, request.rfind(" HTTP/")));
+    if (row.cells[Role::id].empty()) row.left_out = "the client sent no proper request";
+    return row;
+  }
+
+ private:
+  // Apache puts a backslash before a quote in the target, and old servers did nothing about it.
+  static std::size_t end_of_request(std::string_view line, std::size_t time_end) {
+    for (std::size_t at = time_end + 3; at < line.size(); ++at) {
+      if (line[at] == '\\') {
+        ++at;
+      } else if (line[at] == '"') {
+        std::string_view rest = line.substr(at + 1);
+        if (rest.starts_with(' ') && is_status(take_word(rest)) && !rest.empty()) return at;
+      }
+    }
+    return kNowhere;
+  }
+
+  // Apache's vhost_combined, and its copies for nginx, put the site before the client's address.
+  static std::string_view virtual_host(std::string_view before_time) {
+    const std::string_view first = take_word(before_time);
+    const std::string_view second = take_word(before_time);
+    if (second == "-" || first.ends_with(',') || !IpAddress::parse(second)) return {};
+    // After a proxy's address, rather than a name, the second address is the client's own.
+    return IpAddress::parse(first) ? std::string_view() : first;
+  }
+};
+
+// time elapsed client result/status bytes method URL anything
+class SquidLog final : public Layout {
+ public:
+  explicit SquidLog(bool ignore_query) : ignore_query_(ignore_query) {
+    traits_.name = "Squid log";
+    traits_.time_unit = TimeUnit::s;
+    traits_.sizes_include_headers = true;
+  }
+
+  Row read(std::string_view line) override {
+    std::string_view rest = line;
+    Row row;
+    row.cells[Role::time] = take_word(rest);
+    const bool has_elapsed = to_number<std::int64_t>(take_word(rest)).has_value();
+    take_word(rest);
+    std::string_view status = take_word(rest);
+    const std::string_view result = take_until(status, '/');
+    row.cells[Role::status] = status;
+    row.cells[Role::size] = take_word(rest);
+    row.cells[Role::method] = take_word(rest);
+    row.cells[Role::id] = take_word(rest);
+    if (!has_elapsed || !is_status(status) || rest.empty()) {
+      throw BadLine{"the line is not in Squid's native log format", excerpt(line)};
+    }
+    if (contains(result, "ABORT") || contains(result, "TIMEDOUT")) row.left_out = kCutShort;
+    if (row.cells[Role::id].ends_with('?') && !ignore_query_) {
+      row.left_out = "Squid dropped the query, so the object is unknown (see strip_query_terms)";
+    }
+    return row;
+  }
+
+ private:
+  bool ignore_query_;
+};
+
+}  // namespace
+
+std::unique_ptr<Layout> combined_log() {
+  return std::make_unique<CombinedLog>();
+}
+
+std::unique_ptr<Layout> squid_log(const ReadOptions& options) {
+  return std::make_unique<SquidLog>(options.ignore_query);
+}
+
+}  // namespace larder::trace

@@ -1,0 +1,2 @@
+larder_tests(trace larder_stats larder_trace)
+add_dependencies(trace_tests larder)
