@@ -86,14 +86,14 @@ std::optional<Response> cdn_cache_control(FieldsView response) {
   if (!valid || members.empty()) return std::nullopt;
 
   Response directives{.targeted = true};
-  // Backwards, because here the last of two counts.
-  for (auto member = members.rbegin(); member != members.rend(); ++member) {
-    if (member->value == "?0") continue;
-    Directive directive(member->key);
-    if (member->value != "?1") directive.argument = member->value;
+  std::ranges::reverse(members);  // Here the last of two counts.
+  for (const DictionaryMember& member : members) {
+    if (member.value == "?0") continue;
+    Directive directive(member.key);
+    if (member.value != "?1") directive.argument = member.value;
     const bool is_time =
-        std::ranges::any_of(kTimes, [&](const auto& time) { return time.first == member->key; });
-    if (is_time && !parse_decimal(member->value)) return std::nullopt;
+        std::ranges::any_of(kTimes, [&](const auto& time) { return time.first == member.key; });
+    if (is_time && !parse_decimal(member.value)) return std::nullopt;
     apply(directive, directives);
   }
   return directives;

@@ -184,7 +184,7 @@ std::string_view normal_path(std::string_view path, std::string& scratch) {
 std::optional<std::string> resolve_same_origin(const Url& base, std::string_view reference) {
   reference = trim(take_until(reference, '#'));
   if (!is_target_text(reference)) return std::nullopt;
-  const std::string base_target = whole_target(base.target);
+  std::string base_target = whole_target(base.target);
   if (reference.empty()) return base_target;
 
   std::string target;

@@ -105,8 +105,8 @@ std::vector<Target> http_targets() {
         "no-cache=\"Set-Cookie, A\", private=B, must-revalidate, immutable, max-stale, min-fresh=1",
         "no-store, must-understand\nmax-age=6;a=?0, b=\"x\\\"\", c=(1 2), d=:YQ==:, e=@1, f=-1.5",
         "\n\nmax-age=60+600;larder, no-store-remote\n5, 6",
-        "\n\n\n\nFri, 15 Jan 2027 09:00:00 GMT\nFri Jan 15 08:00:00 2027\n"
-        "Sunday, 06-Nov-94 08:49:37 GMT\nAccept-Encoding, Cookie"}},
+        "\n\n\n\nFri, 15 Jan 2027 09:00:00 GMT\nFri Jan 15 08:00:00 2027",
+        "\n\n\n\n\n\nSunday, 06-Nov-94 08:49:37 GMT\nAccept-Encoding, Cookie"}},
       {"range",
        check_range,
        {"bytes=0-499", "bytes=5-, -20,7-9,0-18446744073709551615", "bytes 42-1233/1234",

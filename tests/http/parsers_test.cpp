@@ -151,7 +151,8 @@ TEST_F(Seeded, CacheControlMeansTheSameHoweverItIsSpelled) {
     const std::chrono::seconds age(below(1'000'000));
     const bool no_store = below(2) == 0;
     const std::string quote = any_of({"", "\""});
-    std::vector<std::string> members{"max-age=" + quote + to_string(age.count()) + quote};
+    std::vector<std::string> members{"max-age=" + quote};
+    members[0].append(to_string(age.count())).append(quote);
     if (no_store) members.emplace_back("no-store");
     for (std::size_t noise = below(4); noise > 0; --noise) {
       members.push_back(any_of({"", "x", "no-store-x", "x=no-store", R"(x="a, no-store")",
