@@ -3,6 +3,7 @@
 
 #include "server/net/http1_parser.hpp"
 
+#include <array>
 #include <boost/beast/http/basic_parser.hpp>
 #include <cstring>
 
@@ -13,6 +14,15 @@ namespace {
 
 namespace beast = boost::beast;
 using beast::error_code;
+
+// Some origins put a word such as "identity" or "binary" in Transfer-Encoding. Their body ends with
+// the connection (RFC 9112, section 6.3). A real coding would have to be undone, and is refused.
+bool is_readable(std::string_view coding, bool in_request) {
+  constexpr auto kCompressing = std::to_array<std::string_view>(
+      {"br", "compress", "deflate", "gzip", "x-compress", "x-gzip", "zstd"});
+  if (http::equal_ignoring_case(coding, "chunked")) return true;
+  return !in_request && http::is_token(coding) && !http::is_one_of(coding, kCompressing);
+}
 
 template <bool kIsRequest>
 class Parser final : public beast::http::basic_parser<kIsRequest> {
@@ -29,8 +39,8 @@ class Parser final : public beast::http::basic_parser<kIsRequest> {
     error_code error;
     const std::size_t used = this->put(boost::asio::buffer(head), error);
     message_ = nullptr;  // Trailers are dropped.
-    const bool chunked = encodings_ > 0;
-    const bool ambiguous = (chunked && (encodings_ > 1 || length_ || old_version_)) ||
+    const bool encoded = encodings_ > 0;
+    const bool ambiguous = (encoded && (encodings_ > 1 || length_ || old_version_)) ||
                            (kIsRequest && lengths_ > 1) || unreadable_framing_;
     return !error && used == head.size() && this->is_header_done() && !ambiguous;
   }
@@ -76,7 +86,7 @@ class Parser final : public beast::http::basic_parser<kIsRequest> {
       unreadable_framing_ = unreadable_framing_ || !length_ || *length_ > INT64_MAX;
     } else if (field == beast::http::field::transfer_encoding) {
       ++encodings_;
-      unreadable_framing_ = unreadable_framing_ || !http::equal_ignoring_case(value, "chunked");
+      unreadable_framing_ = unreadable_framing_ || !is_readable(value, kIsRequest);
     } else {
       message_->fields.add(name, value);
     }
