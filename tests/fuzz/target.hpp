@@ -15,9 +15,12 @@ struct Target {
 };
 
 std::vector<Target> http_targets();
+std::vector<Target> store_targets();
 
 inline std::vector<Target> all_targets() {
-  return http_targets();
+  std::vector<Target> targets = http_targets();
+  for (Target& target : store_targets()) targets.push_back(std::move(target));
+  return targets;
 }
 
 inline void require(bool holds, const char* property) {
