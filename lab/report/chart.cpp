@@ -75,8 +75,7 @@ Html draw_series(const Chart& chart, const Series& series) {
 
 Axis value_axis(double most, const std::function<std::string(double)>& label) {
   if (!(most > 0)) most = 1;
-  const double step = round_step(most);
-  return stepped(0, std::ceil(most / step - 1e-9) * step, step, label);
+  return stepped(0, most * 1.08, round_step(most), label);
 }
 
 Axis size_axis(double low, double high) {

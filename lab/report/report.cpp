@@ -77,7 +77,8 @@ std::string render(const sim::Results& results) {
 <body><main>
 <header>
 <p class="brand">Larder</p>
-<h1>What a cache would save on <span id="trace">{0}</span></h1>
+<h1>What a cache would save</h1>
+<p class="trace">On <span id="trace">{0}</span></p>
 {2}</header>
 {3}{4}{5}<section id="method" class="pair">
 <div><h2>What was simulated</h2>

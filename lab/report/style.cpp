@@ -23,7 +23,7 @@ h1, h2, h3 { line-height: 1.25; margin: 0 0 8px; }
 h1 { font-size: 28px; }
 h2 { font-size: 20px; }
 h3 { font-size: 16px; margin-top: 22px; }
-h1, dd, dt, li, .key, .verdict { overflow-wrap: anywhere; }
+.trace, dd, dt, li, .key, .verdict { overflow-wrap: anywhere; }
 p { margin: 0 0 14px; max-width: 56em; color: var(--soft); }
 ul { padding-left: 18px; color: var(--soft); }
 code { white-space: nowrap; font-size: .9em; }

@@ -34,8 +34,8 @@ Html equal_lru_card(const View& view, const sim::Run& run) {
   });
   // The curve has a point every 9%, so a smaller difference means nothing.
   if (equal == curve.end() || trace::ratio(equal->cache_bytes, run.cache_bytes) < 1.15) return {};
-  return card("LRU would need about", format_size(equal->cache_bytes),
-              fmt::format("to do as well: {:.1f} times the cache",
+  return card("To match it, LRU needs", format_size(equal->cache_bytes),
+              fmt::format("about {:.1f} times the cache",
                           trace::ratio(equal->cache_bytes, run.cache_bytes)));
 }
 

@@ -27,6 +27,7 @@ class Layout {
     bool has_time = true;
     bool has_size = true;
     bool sizes_include_headers = false;
+    char plain_delimiter = 0;  // Set when a row is time, id and size, and nothing else.
     std::optional<TimeUnit> time_unit;
     std::uint64_t header_line = 0;
     std::uint64_t first_line = 1;  // Those before it are titles and the header.

@@ -66,6 +66,10 @@ std::optional<std::string_view> Lines::next() {
 
 bool is_remark(std::string_view line) {
   line = trim(line);
+  // A spreadsheet's #N/A or #DIV/0! is a damaged row.
+  if (line.starts_with("#N/A") || line.substr(0, line.find_first_of(",;\t")).ends_with('!')) {
+    return line.starts_with("# ");
+  }
   return line.starts_with('#') || line.starts_with("// ") || line.starts_with("```");
 }
 

@@ -48,6 +48,10 @@ class Table final : public Layout {
     for (const auto& index : columns_.index.values) {
       if (index) least_width_ = std::max(least_width_, *index + 1);
     }
+    if (width_ == 3 && columns_.index[Role::time] == 0 && columns_.index[Role::id] == 1 &&
+        columns_.index[Role::size] == 2) {
+      traits_.plain_delimiter = splitter_.delimiter();
+    }
     // Between blanks, a missing cell moves all those after it.
     if (splitter_.delimiter() == ' ') least_width_ = width_;
   }
@@ -126,9 +130,12 @@ class Table final : public Layout {
         above_line = sample[i].number;
         continue;
       }
-      if (!columns.index[Role::id] && above.size() == cells.size()) {
-        // Names that mean nothing to us are still a header, and may be in any order.
+      if (!columns.index[Role::id] && above.size() == cells.size() && !above.back().empty()) {
         traits_.header_line = above_line;
+        if (std::ranges::any_of(above, is_number)) {
+          throw BadLine{"the line is neither a header nor a request", excerpt(above.front())};
+        }
+        // Names that mean nothing to us are still a header, and may be in any order.
         vet_columns(find_columns(above, chosen), above, chosen);
       }
       return std::span(sample).subspan(i);

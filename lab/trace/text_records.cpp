@@ -64,6 +64,7 @@ class TextRecords final : public Records {
     layout_ = choose_layout(sample, options, file);
     traits_ = layout_->traits();
     traits_.has_time = traits_.has_time && !options.ignore_time;
+    if (options.size_of) traits_.plain_delimiter = 0;
     times_ = {options.time_unit ? options.time_unit : traits_.time_unit, options.date_order};
     if (traits_.has_time && !options.date_order) preview_times(sample);
     tally.formats.emplace(traits_.name);
@@ -81,7 +82,7 @@ class TextRecords final : public Records {
         const auto next_line = lines_.next();
         if (!next_line) break;
         line = *next_line;
-        if (take(line, request)) return true;
+        if (take_plain(line, request) || take(line, request)) return true;
       } catch (const BadLine& bad) {
         refuse(line, bad);
       }
@@ -103,6 +104,27 @@ class TextRecords final : public Records {
         continue;  // It is dealt with when its turn comes.
       }
     }
+  }
+
+  // A short cut for three bare numbers, which is every line of the longest traces. False leaves
+  // the line to take().
+  bool take_plain(std::string_view line, Request& request) {
+    if (traits_.plain_delimiter == 0 || good_lines_ == 0 || !times_.counts_seconds()) return false;
+    std::array<std::uint64_t, 3> numbers{};
+    for (std::uint64_t& number : numbers) {
+      const auto [end, error] = std::from_chars(line.begin(), line.end(), number);
+      if (error != std::errc() || (line.front() == '0' && end > line.begin() + 1)) return false;
+      line = {end, line.end()};
+      if (&number == &numbers.back()) break;
+      if (!line.starts_with(traits_.plain_delimiter)) return false;
+      line.remove_prefix(1);
+    }
+    const auto [seconds, id, size] = numbers;
+    if (!line.empty() || seconds >= TimeParser::kMostSeconds || size > kLargestSize) return false;
+    request = {Time(std::chrono::seconds(seconds)), id, size};
+    bytes_ += size;
+    ++good_lines_;
+    return true;
   }
 
   // False for a line that holds no request. Throws BadLine.

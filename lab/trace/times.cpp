@@ -13,15 +13,14 @@ namespace larder::trace {
 namespace {
 
 constexpr auto kDates =
-    std::to_array<std::string_view>({"%Y-%m-%d", "%d/%b/%Y", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y",
-                                     "%d-%b-%Y", "%b %d, %Y", "%b %d %Y", "%a, %d %b %Y"});
+    std::to_array<std::string_view>({"%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d-%b-%Y",
+                                     "%b %d, %Y", "%b %d %Y", "%a, %d %b %Y"});
 constexpr auto kJoints = std::to_array<std::string_view>({"T", " ", ":", ", ", " @ "});
 constexpr auto kClocks =
     std::to_array<std::string_view>({"%H:%M:%E*S", "%H:%M", "%I:%M:%E*S %p", "%I:%M %p"});
 constexpr auto kZones = std::to_array<std::string_view>({"", " %Ez", " GMT", " UTC"});
 
-// Seconds below this reach the year 5138; milliseconds above it start in 1973.
-constexpr long double kMostSeconds = 1e11L;
+constexpr long double kMostSeconds = TimeParser::kMostSeconds;
 constexpr auto kMicrosPerUnit = std::to_array({1e6L, 1e3L, 1.0L, 1e-3L, 86'400e6L});
 constexpr long double kSpreadsheetDaysAtEpoch = 25'569;
 
@@ -66,6 +65,17 @@ std::optional<YearLast> split_year_last(std::string_view text) {
   const std::string_view year = text.substr(0, text.find_first_not_of("0123456789"));
   if (!first || !second || year.size() != 4) return std::nullopt;
   return YearLast{*first, *second, separator, year, text.substr(4)};
+}
+
+// 14/Mar/2024 as 2024-3-14. Logs are long, and strptime is slow to find a month's name.
+std::optional<std::string> from_log_date(std::string_view text) {
+  const std::string_view day = take_until(text, '/');
+  const std::string_view name = take_until(text, '/');
+  if (day.size() > 2 || name.size() != 3 || text.size() < 4) return std::nullopt;
+  const std::size_t at =
+      std::string_view("janfebmaraprmayjunjulaugsepoctnovdec").find(lower_case(name));
+  if (at == std::string_view::npos || at % 3 != 0) return std::nullopt;
+  return fmt::format("{}-{}-{}{}", text.substr(0, 4), at / 3 + 1, day, text.substr(4));
 }
 
 // A long double holds every 64-bit number exactly.
@@ -127,7 +137,7 @@ std::optional<Time> TimeParser::from_number(std::string_view text) {
 
 std::string TimeParser::with_year_first(std::string_view text) {
   auto date = split_year_last(text);
-  if (!date) return std::string(text);
+  if (!date) return from_log_date(text).value_or(std::string(text));
   preview(text);
   if (!order_ && date->first != date->second) {
     throw BadLine{"the date may start with the day or the month",

@@ -22,6 +22,9 @@ inline constexpr auto kDateOrderNames = std::to_array<std::string_view>({"dmy", 
 // then holds for the rest. A time without a zone is in UTC.
 class TimeParser {
  public:
+  // Seconds below this reach the year 5138; milliseconds above it start in 1973.
+  static constexpr std::uint64_t kMostSeconds = 100'000'000'000;
+
   TimeParser(std::optional<TimeUnit> unit, std::optional<DateOrder> order)
       : unit_(unit), order_(order) {}
 
@@ -29,6 +32,7 @@ class TimeParser {
   void preview(std::string_view text);
   // Throws BadLine.
   Time parse(std::string_view text);
+  bool counts_seconds() const { return unit_ == TimeUnit::s; }
 
  private:
   std::optional<Time> from_number(std::string_view text);

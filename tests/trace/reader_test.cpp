@@ -196,9 +196,10 @@ TEST(Tables, AreReadAsSpreadsheetsSaveThem) {
   for (const std::string& saved :
        {rows, replaced(table, ',', ";"), replaced(table, ',', "\t"), replaced(table, ',', " | "),
         replaced(table, ',', "  "), replaced(table, '\n', ",\n"), "sep=,\n" + table,
-        "Traffic by URL,,\n,,\nurl\n" + table, "# time, object, size\n" + rows,
-        " Timestamp ,Object ID,Size (bytes)\n" + rows, table + ",,\nTotal,,400\n",
-        table + "\xef\xbb\xbftime,id,size\n", "Object size over time\n" + replaced(rows, ',', " "),
+        "Report,,\n,,\n" + rows, "Traffic by URL,,\n,,\nurl\n" + table,
+        "# time, object, size\n" + rows, " Timestamp ,Object ID,Size (bytes)\n" + rows,
+        table + ",,\nTotal,,400\n", table + "\xef\xbb\xbftime,id,size\n",
+        "Object size over time\n" + replaced(rows, ',', " "),
         "id,size,note,url,time_ms\n1,1.0E+02,\"two\nlines\",\"/a,\"\"\",1710410400000\n"
         "2,200.0,,/b,1710410405000\n3,\"100\",x,\"/a,\"\"\",1710410410000\n"s}) {
     expect_the_three_requests(saved);
@@ -220,6 +221,7 @@ TEST(Tables, SayWhatTheyAssume) {
   const Read client = read("1 7\n2 8\n2 7\n");
   EXPECT_EQ(client.shape(), "A:1 B:1 A:1");
   EXPECT_EQ(client.tally.assumptions.size(), 2);
+  EXPECT_EQ(read("1 7 5\n2 007 5\n3 7 5\n").shape(), "A:5 B:5 A:5");
   const Read ids = read("7\n007\n7\n");
   EXPECT_EQ(ids.shape(), "A:1 B:1 A:1");
   EXPECT_FALSE(ids.tally.has_times);
@@ -253,6 +255,11 @@ TEST(Tables, StopAtWhatCouldBeMisread) {
       {"wann,menge,was\n1,5,7\n", "f1:1: no column is known to hold the object's id"},
       {"1,a,12,500,get\n2,b,12,500,get\n", "--columns"},
       {"9 100\n7 200\n5 100\n8 10\n1 50\n", "--columns"},
+      {"n/a,7,100\n2,7,100\n", "f1:1: the line is neither a header nor a request: 'n/a'"},
+      {"1,7,100\n#DIV/0!,7,100\n", "f1:2: the time cannot be read"},
+      {"1 7 100\n2 7 größer\x1b\xff\n",
+       R"(f1:2: the size is not a plain number of bytes: 'größer\x1b\xff')"},
+      {"1 7 100\n2 7 100 5\n", "f1:2: the line has too few or too many"},
       {"1 7 100\n2 100\n", "f1:2: the line has too few"},
       {"1 7 100\nsoon 7 100\n", "f1:2: the time cannot be read: 'soon'"}};
   for (const auto& [bytes, cause] : cases) expect_error(read(bytes), cause);
