@@ -67,6 +67,7 @@ std::size_t periods_per_point(const sim::Results& results) {
 
 Html curves(const View& view) {
   if (view.policies().empty()) return {};
+  if (view.ascending_sizes().size() == 1 && view.results().lru_curve.empty()) return {};
   const double smallest = std::log2(view.ascending_sizes().front());
   const double largest = std::log2(view.ascending_sizes().back());
   const double margin = std::max(0.3, (4 - (largest - smallest)) / 2);

@@ -24,7 +24,7 @@ View::View(const sim::Results& results)
 }
 
 std::string View::title(Objective measure) const {
-  if (measure == Objective::latency) return "Mean wait";
+  if (measure == Objective::latency) return "Mean wait in " + results_.options.fetch_latency->unit;
   return measure == Objective::bytes ? "Byte miss ratio" : "Miss ratio";
 }
 
@@ -36,12 +36,13 @@ double View::value(Objective measure, const sim::Counts& counts) const {
 std::string View::text(Objective measure, const sim::Counts& counts) const {
   const double figure = value(measure, counts);
   if (measure != Objective::latency) return fmt::format("{:.2f}%", 100 * figure);
-  return fmt::format("{:.2f} {}", figure, results_.options.fetch_latency->unit);
+  return fmt::format("{:.{}f} {}", figure, figure < 1 ? 4 : 2,
+                     results_.options.fetch_latency->unit);
 }
 
 std::string View::tick(Objective measure, double value) const {
   if (measure != Objective::latency) return fmt::format("{:g}%", 100 * value);
-  return fmt::format("{:g} {}", value, results_.options.fetch_latency->unit);
+  return fmt::format("{:g}", value);
 }
 
 std::uint64_t View::unsampled(std::uint64_t amount) const {

@@ -67,7 +67,7 @@ TEST(Report, HasNoBrokenFigureWhateverWasRun) {
   for (const sim::Options& options : cases) {
     for (const std::uint64_t requests : {1, 2, 3000}) {
       const std::string page = render(simulated(options, requests));
-      EXPECT_TRUE(contains(page, "<polyline"));
+      EXPECT_TRUE(contains(page, "<table>"));
       for (const char* broken : {"nan,", "nan%", "nan\"", "inf,", "inf%", "inf\"", "inf "}) {
         EXPECT_FALSE(contains(page, broken)) << broken << " with " << requests;
       }
