@@ -35,6 +35,8 @@ class Queue {
   Entry& pop_back() {
     Entry& entry = *back_;
     remove(entry);
+    // The next eviction will write to it, and it has long been out of the processor's cache.
+    if (back_ != nullptr) __builtin_prefetch(back_->prev);
     return entry;
   }
 

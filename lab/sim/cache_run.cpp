@@ -3,6 +3,8 @@
 namespace larder::sim {
 namespace {
 
+constexpr std::size_t kLookAhead = 6;
+
 policies::Context context_for(const Task& task) {
   return {
       .capacity = task.capacity, .seed = task.options.seed, .objective = task.options.objective};
@@ -43,7 +45,12 @@ inline void CacheRun::serve(const Event& event) {
 }
 
 void CacheRun::consume(std::span<const Event> events) {
-  for_each_event(events, objects_, [&](const Event& event) { serve(event); });
+  for (std::size_t i = 0; i < events.size(); ++i) {
+    if (i + 2 * kLookAhead < events.size()) {
+      objects_.prefetch(events[i + kLookAhead].id, events[i + 2 * kLookAhead].id);
+    }
+    serve(events[i]);
+  }
 }
 
 void CacheRun::await_fetch(const Event& event) {

@@ -28,18 +28,6 @@ struct Event {
   std::uint32_t period = kWarmupPeriod;
 };
 
-// Calls `visit` with each event, having asked `table` to prefetch its id a little earlier. Unless
-// flattened, g++ sees no effect in a call that only prefetches, and drops it.
-template <typename Table, typename Visit>
-[[gnu::flatten]] void for_each_event(std::span<const Event> events, const Table& table,
-                                     Visit visit) {
-  constexpr std::size_t kAhead = 12;
-  for (std::size_t i = 0; i < events.size(); ++i) {
-    if (i + kAhead < events.size()) table.prefetch(events[i + kAhead].id);
-    visit(events[i]);
-  }
-}
-
 // Is given the whole trace in order, a block at a time, by one thread at a time.
 class Consumer {
  public:

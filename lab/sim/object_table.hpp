@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
+#include <utility>
 #include <vector>
 
 #include "policies/entry.hpp"
@@ -13,12 +13,19 @@ namespace larder::sim {
 // second allocation or a second probe for each miss, which is most of what a simulation does.
 class ObjectTable {
  public:
-  struct Object : policies::Entry {
+  struct alignas(64) Object : policies::Entry {
     std::uint64_t body_size = 0;
     Object* chain = nullptr;  // The next in its bucket, or in the free list.
   };
 
-  void prefetch(policies::ObjectKey key) const { __builtin_prefetch(&buckets_[index(key)]); }
+  // Fetches the bucket of `later`, and the object of `soon`, whose bucket an earlier call fetched.
+  // Unless it is inlined, g++ sees no effect in such a function, and drops the call.
+  [[gnu::always_inline]] void prefetch(policies::ObjectKey soon, policies::ObjectKey later) const {
+    __builtin_prefetch(&buckets_[index(later)]);
+    const Object* object = buckets_[index(soon)];
+    // Prefetching a null pointer would cost a walk of the page tables.
+    __builtin_prefetch(object != nullptr ? static_cast<const void*>(object) : this);
+  }
 
   Object* find(policies::ObjectKey key) const {
     Object* object = buckets_[index(key)];
@@ -49,6 +56,7 @@ class ObjectTable {
  private:
   // Sparse buckets keep the chain loops predictable.
   static constexpr std::size_t kBucketsPerObject = 4;
+  static constexpr std::size_t kSlabObjects = 512;
   static constexpr int kFirstBits = 14;
 
   // Fibonacci hashing, after a fold that lets the high bits count for more.
@@ -64,15 +72,19 @@ class ObjectTable {
 
   // No object is free here, so all of them belong in the buckets.
   [[gnu::noinline]] void grow() {
-    if (objects_.size() * kBucketsPerObject >= buckets_.size()) {
+    if (slabs_.size() * kSlabObjects * kBucketsPerObject >= buckets_.size()) {
       buckets_.assign(2 * buckets_.size(), nullptr);
       --shift_;
-      for (Object& object : objects_) link(object);
+      for (auto& slab : slabs_) {
+        for (Object& object : slab) link(object);
+      }
     }
-    free_ = &objects_.emplace_back();
+    for (Object& object : slabs_.emplace_back(kSlabObjects)) {
+      object.chain = std::exchange(free_, &object);
+    }
   }
 
-  std::deque<Object> objects_;
+  std::vector<std::vector<Object>> slabs_;
   std::vector<Object*> buckets_ = std::vector<Object*>(1 << kFirstBits);
   int shift_ = 64 - kFirstBits;
   Object* free_ = nullptr;

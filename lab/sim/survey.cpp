@@ -8,14 +8,19 @@
 namespace larder::sim {
 namespace {
 
+constexpr std::size_t kLookAhead = 12;
 constexpr double kThinning = 1.5;
 constexpr std::size_t kHugeRequests = 50'000'000;
 constexpr std::size_t kHugeObjects = 5'000'000;
 
 }  // namespace
 
-void Survey::consume(std::span<const Event> events) {
-  for_each_event(events, objects_, [&](const Event& event) { count(event); });
+// Unless flattened, g++ sees no effect in a call that only prefetches, and drops it.
+[[gnu::flatten]] void Survey::consume(std::span<const Event> events) {
+  for (std::size_t i = 0; i < events.size(); ++i) {
+    if (i + kLookAhead < events.size()) objects_.prefetch(events[i + kLookAhead].id);
+    count(events[i]);
+  }
 }
 
 inline void Survey::count(const Event& event) {
