@@ -16,9 +16,14 @@ namespace {
 
 using policies::Objective;
 
-constexpr auto kDefaultPolicies =
-    std::to_array({"lru", "scip", "s3fifo", "sieve", "arc", "w-tinylfu", "gdsf"});
 constexpr std::array kDefaultPercents{1.0, 3.0, 10.0, 30.0};
+
+// Those that are quick to simulate, and each the best somewhere.
+std::vector<std::string> default_policies(Objective objective) {
+  std::vector<std::string> names{"lru", "scip", "s3fifo", "sieve", "arc", "w-tinylfu", "gdsf"};
+  if (objective == Objective::latency) names.insert(names.end(), {"lru-mad", "arc-mad"});
+  return names;
+}
 
 bool only_curve(const Options& options) {
   return options.lru_curve && options.policies.empty() && options.sizes.empty() &&
@@ -109,7 +114,7 @@ class Simulation {
   void make_jobs() {
     std::vector<std::string> specs;
     for (const std::string& spec : options_.policies) add_once(specs, spec);
-    if (specs.empty()) specs.assign(kDefaultPolicies.begin(), kDefaultPolicies.end());
+    if (specs.empty()) specs = default_policies(options_.objective);
     if (options_.references) add_once<std::string>(specs, "lru");
     if (adds_bounds(options_) && future_) {
       add_once<std::string>(specs,
