@@ -9,6 +9,7 @@ target_link_libraries(larder PRIVATE
   larder_base
   larder_config
   larder_live
+  larder_node
   larder_report
   larder_sim
   larder_stats

@@ -8,6 +8,7 @@ Command check_command();
 Command origin_command();
 Command purge_command();
 Command replay_command();
+Command serve_command();
 Command sim_command();
 Command trace_command();
 

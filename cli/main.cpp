@@ -7,7 +7,7 @@ int main(int argc, char** argv) {
   using namespace larder::cli;
   try {
     const std::vector<Command> commands{
-        check_command(),  purge_command(), origin_command(),
+        serve_command(),  check_command(), purge_command(), origin_command(),
         replay_command(), sim_command(),   trace_command(),
     };
     return run_command_line(commands, argc, argv);

@@ -1,0 +1,93 @@
+#include <csignal>
+
+#include "base/descriptors.hpp"
+#include "base/log.hpp"
+#include "cli/commands.hpp"
+#include "config/load.hpp"
+#include "server/node/node.hpp"
+
+namespace larder::cli {
+namespace {
+
+// Blocked before any thread starts, so that only the main thread sees them.
+sigset_t block_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int number : {SIGHUP, SIGINT, SIGTERM}) sigaddset(&signals, number);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  return signals;
+}
+
+config::Config load(const Arguments& arguments) {
+  return config::load(arguments.text("--config"), {.origin = arguments.text("--origin"),
+                                                   .listen = arguments.text("--listen"),
+                                                   .admin = arguments.text("--admin"),
+                                                   .store = arguments.text("--store"),
+                                                   .size = arguments.text("--size"),
+                                                   .ram = arguments.text("--ram"),
+                                                   .policy = arguments.text("--policy"),
+                                                   .objective = arguments.text("--objective"),
+                                                   .threads = arguments.text("--threads"),
+                                                   .access_log = arguments.text("--access-log")});
+}
+
+void announce(const node::Node& node, const config::Config& config) {
+  log::info("store {}: {}, with {} of RAM and policy {}", config.store.path.string(),
+            format_size(config.store.size), format_size(config.store.ram), config.policy);
+  log::info("admin on http://{}", node.admin_address().to_string());
+  const std::vector<HostPort> addresses = node.addresses();
+  for (std::size_t i = 0; i < addresses.size(); ++i) {
+    log::info("listening on {}://{}", config.listen[i].tls ? "https" : "http",
+              addresses[i].to_string());
+  }
+}
+
+// A second SIGINT or SIGTERM cuts the wait short.
+void drain(node::Node& node, const sigset_t& signals) {
+  log::info("draining");
+  node.drain();
+  constexpr timespec kPause{.tv_nsec = 20'000'000};
+  while (!node.drained()) {
+    const int number = sigtimedwait(&signals, nullptr, &kPause);
+    if (number == SIGINT || number == SIGTERM) return;
+  }
+}
+
+int serve(const Arguments& arguments) {
+  const config::Config config = load(arguments);
+  raise_descriptor_limit();
+  // A write past a file size limit should fail as a full disk does.
+  std::signal(SIGXFSZ, SIG_IGN);
+  const sigset_t signals = block_signals();
+  node::Node node(config);
+  announce(node, config);
+  for (int number = 0; sigwait(&signals, &number) == 0 && number == SIGHUP;) {
+    node.reload([&] { return load(arguments); });
+  }
+  drain(node, signals);
+  return 0;
+}
+
+}  // namespace
+
+Command serve_command() {
+  return {
+      .name = "serve",
+      .summary = "Run an edge node in front of one or more origins",
+      .example = "larder serve --origin http://127.0.0.1:8000 --size 10GiB",
+      .options = {{"--config", "FILE", "A YAML file. The other flags override it"},
+                  {"--origin", "URL", "The origin of every host and path that no route takes"},
+                  {"--listen", "ADDR", "Where clients connect (default 127.0.0.1:8080)"},
+                  {"--admin", "ADDR",
+                   "Where metrics and purges are served (default 127.0.0.1:9180)"},
+                  {"--store", "PATH", "A directory or a block device (default larder-store)"},
+                  {"--size", "SIZE", "All that the store takes on disk (default 1GiB)"},
+                  {"--ram", "SIZE", "Memory for hot objects and fills (default 256MiB)"},
+                  {"--policy", "NAME", "The eviction policy, with parameters as name:key=value"},
+                  {"--objective", "NAME", "What the policy saves: bytes, requests or latency"},
+                  {"--threads", "N", "Network threads (default one per core)"},
+                  {"--access-log", "FILE", "Where to log each request; - is standard output"}},
+      .run = serve};
+}
+
+}  // namespace larder::cli

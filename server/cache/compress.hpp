@@ -1,0 +1,23 @@
+#pragma once
+
+#include "server/cache/meta.hpp"
+#include "server/cache/visit.hpp"
+
+// A compressed copy is made from the stored plain one, when a client first asks for it. From then
+// on it is a variant like any other, with its own weak ETag.
+namespace larder::cache {
+
+// `size` is unset while it is not known.
+bool is_compressible(const Route& route, int status, http::FieldsView fields,
+                     std::optional<std::uint64_t> size);
+
+// The coding that a copy should be made in for this request, if any.
+std::optional<http::Coding> coding_to_make(const Visit& visit, const Copy& plain);
+// Compresses off the network threads, and stores. Unset if the plain copy should be served.
+net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Copy& plain,
+                                                    http::Coding coding);
+
+// Removes those that were made from an older version of `newer`.
+void drop_compressed_copies(store::Store& store, std::string_view key, const Meta& newer);
+
+}  // namespace larder::cache

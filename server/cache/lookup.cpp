@@ -1,0 +1,45 @@
+#include "server/cache/lookup.hpp"
+
+namespace larder::cache {
+
+using http::Coding;
+
+net::Task<store::ObjectPtr> load(net::Loop& loop, store::Store& store, std::string_view key,
+                                 std::optional<std::uint64_t> variant) {
+  store::Lookup lookup = store.find(key, variant);
+  if (!lookup.on_disk) co_return std::move(lookup.object);
+  net::Completion<store::ObjectPtr> loading(loop);
+  store.load(key, variant, loading.callback());
+  co_return co_await loading.get();
+}
+
+net::Task<Found> look_up(const Visit& visit) {
+  store::Store& store = visit.worker.cache.store;
+  net::Loop& loop = visit.worker.loop;
+  store::ObjectPtr object = co_await load(loop, store, visit.key, std::nullopt);
+  std::optional<Copy> newest = Copy::of(std::move(object));
+  if (!newest) co_return Found();
+
+  Found found{.vary_names = newest->meta.vary_names,
+              .varies_by_encoding = newest->meta.freshness.varies_by_encoding};
+  const bool may_be_smaller = found.varies_by_encoding && newest->meta.coding == Coding::identity &&
+                              visit.codings != http::CodingSet{Coding::identity};
+  if (!may_be_smaller && newest->meta.serves(visit.request.fields, visit.codings)) {
+    found.copy = std::move(newest);
+    co_return found;
+  }
+
+  const std::string text = selecting_text(found.vary_names, visit.request.fields);
+  constexpr std::array kSmallestFirst{Coding::br, Coding::zstd, Coding::gzip, Coding::identity};
+  for (const Coding coding : kSmallestFirst) {
+    if (coding != Coding::identity && !visit.codings.has(coding)) continue;
+    object = co_await load(loop, store, visit.key, variant_of(text, coding));
+    found.copy = Copy::of(std::move(object));
+    if (found.copy && found.copy->meta.serves(visit.request.fields, visit.codings)) co_return found;
+  }
+  found.copy.reset();
+  found.has_other_variant = true;
+  co_return found;
+}
+
+}  // namespace larder::cache

@@ -1,0 +1,25 @@
+#include "server/cache/order.hpp"
+
+namespace larder::cache {
+
+Order order_for(const Visit& visit) {
+  Order order{
+      .site = visit.site,
+      .route = visit.route,
+      .key = visit.key,
+      // A field that Connection names does not reach the origin, so it selects nothing.
+      .request = {.method = visit.request.method, .fields = http::end_to_end(visit.request.fields)},
+      .codings = visit.codings,
+      .outgoing = visit.outgoing_for_all()};
+  if (!visit.route->client_cache_control) {
+    order.request.fields.remove("Cache-Control");
+    order.request.fields.remove("Pragma");
+  }
+  return order;
+}
+
+void start_if_leading(Worker& worker, const Seat& seat) {
+  if (seat.leads) worker.loop.spawn(run_fill(worker, seat.fill, seat.ticket));
+}
+
+}  // namespace larder::cache

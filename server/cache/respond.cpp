@@ -1,0 +1,209 @@
+#include "server/cache/respond.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "base/hash.hpp"
+#include "server/cache/trip.hpp"
+#include "server/http/conditional.hpp"
+
+namespace larder::cache {
+namespace {
+
+using net::Task;
+
+// Chunks in one write. More would save little, and a slow client would pin them all.
+constexpr std::size_t kGathered = 4;
+constexpr std::uint64_t kToTheEnd = UINT64_MAX;
+
+class Responder {
+ public:
+  Responder(Visit& visit, const Reply& reply, Body& body)
+      : visit_(visit), reply_(reply), body_(&body), size_(reply.size) {}
+
+  Task<bool> run() {
+    const http::Request& request = visit_.request;
+    visit_.report.object_bytes = size_;
+    if (!reply_.is_final && http::is_not_modified(request.fields, reply_.status, reply_.fields)) {
+      co_await send_not_modified();
+      co_return true;
+    }
+    if (const auto range = request.fields.get("Range"); range && range_applies()) {
+      const bool sent = co_await try_ranges(*range);
+      if (sent || gone_) co_return sent;
+    }
+    const bool has_body =
+        !request.is_head() && http::status_allows_body(reply_.status) && size_ != 0;
+    const std::uint64_t end = has_body ? size_.value_or(kToTheEnd) : 0;
+    if (has_body && !has_first(0)) co_await read_first(0, end);
+    if (gone_) co_return false;
+    start({reply_.status, reply_.reason, reply_.fields, {}, size_});
+    visit_.report.complete = co_await send_span(0, end, true);
+    if (!size_ && has_body && visit_.report.complete) {
+      visit_.report.object_bytes = visit_.report.body_bytes;
+    }
+    co_return true;
+  }
+
+ private:
+  void start(const net::ResponseHead& head) { visit_.start_response(head, reply_.freshness); }
+
+  Task<> send_head_alone(int status, const http::Fields& fields) {
+    start({.status = status, .fields = fields, .content_length = 0});
+    visit_.report.complete = co_await visit_.exchange.send("", true);
+  }
+
+  Task<> send_not_modified() {
+    http::Fields fields;
+    http::copy_not_modified_fields(reply_.fields, fields);
+    reply_.fields.for_each("Set-Cookie", [&](auto cookie) { fields.add("Set-Cookie", cookie); });
+    co_await send_head_alone(304, fields);
+  }
+
+  bool range_applies() const {
+    return !reply_.is_final && reply_.status == 200 && visit_.request.is_get() &&
+           http::if_range_holds(visit_.request.fields, reply_.fields);
+  }
+
+  // False if the whole body should be sent instead.
+  Task<bool> try_ranges(std::string_view value) {
+    const auto specs = http::parse_range(value);
+    if (specs && !size_) size_ = co_await body_->await_size();
+    if (!specs || size_.value_or(0) == 0) co_return false;
+    const http::ByteRanges ranges = http::resolve(*specs, *size_);
+    if (body_->is_live() && !std::ranges::is_sorted(ranges, {}, &http::ByteRange::first)) {
+      co_return false;
+    }
+    if (ranges.empty()) {
+      http::Fields fields;
+      fields.add("Content-Range", http::format_content_range({.total = size_}));
+      co_await send_head_alone(416, fields);
+      co_return true;
+    }
+    if (!has_first(ranges[0].first)) co_await read_first(ranges[0].first, ranges[0].last + 1);
+    if (gone_) co_return false;
+    if (ranges.size() == 1) {
+      visit_.report.complete = co_await send_range(ranges[0]);
+    } else {
+      visit_.report.complete = co_await send_multipart(ranges);
+    }
+    co_return true;
+  }
+
+  Task<bool> send_range(http::ByteRange range) {
+    http::Fields fields(reply_.fields);
+    fields.set("Content-Range", http::format_content_range({range, size_}));
+    start({.status = 206, .fields = fields, .content_length = range.size()});
+    co_return co_await send_span(range.first, range.last + 1, true);
+  }
+
+  Task<bool> send_multipart(const http::ByteRanges& ranges) {
+    const std::string boundary = fmt::format("{:016x}", hash64(visit_.key, visit_.arrival.count()));
+    const std::string_view type = reply_.fields.get("Content-Type").value_or("");
+    const std::string ending = http::multipart_end(boundary);
+    std::uint64_t length = ending.size();
+    for (const http::ByteRange range : ranges) {
+      length += http::multipart_head(boundary, type, range, *size_).size() + range.size();
+    }
+    http::Fields fields(reply_.fields);
+    fields.set("Content-Type", "multipart/byteranges; boundary=" + boundary);
+    start({.status = 206, .fields = fields, .content_length = length});
+    for (const http::ByteRange range : ranges) {
+      const std::string part_head = http::multipart_head(boundary, type, range, *size_);
+      bool sent = co_await visit_.exchange.send(part_head, false);
+      if (sent) sent = co_await send_span(range.first, range.last + 1, false);
+      if (!sent) co_return false;
+    }
+    co_return co_await visit_.exchange.send(ending, true);
+  }
+
+  // Whether the head may go now.
+  bool has_first(std::uint64_t offset) {
+    first_ = body_->at_hand(offset);
+    return first_.owner || body_->is_live();
+  }
+
+  Task<> read_first(std::uint64_t offset, std::uint64_t end) {
+    first_ = co_await body_->read(offset, end);
+    gone_ = first_.status != Piece::Status::ok;
+  }
+
+  // Sends the bytes from `offset` up to `end`.
+  Task<bool> send_span(std::uint64_t offset, std::uint64_t end, bool ends_response) {
+    // A client should not wait for the head because the body is slow.
+    bool head_waits = first_.bytes.empty() && !body_->has_more_waiting();
+    for (bool done = false; !done;) {
+      std::array<Piece, kGathered> pieces{std::exchange(first_, {})};
+      if (offset < end && pieces[0].bytes.empty()) pieces[0] = body_->at_hand(offset);
+      if (offset < end && pieces[0].bytes.empty() && !std::exchange(head_waits, false)) {
+        pieces[0] = co_await body_->read(offset, end);
+        if (pieces[0].status == Piece::Status::lost) pieces[0] = co_await resume(offset, end);
+        if (pieces[0].status == Piece::Status::end && end == kToTheEnd) end = offset;
+        if (pieces[0].status != Piece::Status::ok && offset < end) co_return false;
+      }
+      std::array<std::string_view, kGathered> views;
+      const std::uint64_t start = offset;
+      for (std::size_t i = 0; i < kGathered && offset < end; ++i) {
+        if (i > 0) pieces[i] = body_->at_hand(offset);
+        views[i] = pieces[i].bytes.substr(0, end - offset);
+        offset += views[i].size();
+        if (!pieces[i].owner) break;
+      }
+      done = offset == end;
+      const bool sent = co_await visit_.exchange.send(views, done && ends_response);
+      if (!sent) co_return false;
+      visit_.report.body_bytes += offset - start;
+    }
+    co_return true;
+  }
+
+  // Carries on from the origin, if that still has the very same body.
+  Task<Piece> resume(std::uint64_t offset, std::uint64_t end) {
+    if (reply_.meta == nullptr || !can_resume(*reply_.meta, reply_.fields)) {
+      co_return Piece{Piece::Status::failed};
+    }
+    origin::Outgoing outgoing = visit_.outgoing_for_all();
+    outgoing.fields.set("Accept-Encoding", "identity");
+    const auto last = end == kToTheEnd ? std::nullopt : std::optional(end - 1);
+    outgoing.fields.set("Range", http::format_range({offset, last}));
+    auto trip =
+        std::make_unique<Trip>(visit_.worker, visit_.site, *visit_.route, std::move(outgoing));
+    const bool answered = co_await trip->read_final_head();
+    if (!answered || !continues(*trip, offset)) co_return Piece{Piece::Status::failed};
+    resumed_ = std::move(trip);
+    body_ = resumed_.get();
+    co_return co_await body_->read(offset, end);
+  }
+
+  bool continues(Trip& trip, std::uint64_t offset) const {
+    const http::Response& response = trip.response();
+    if (!http::same_representation(reply_.fields, response.fields)) return false;
+    if (response.status == 200) return !size_ || response.content_length.value_or(*size_) == size_;
+    const auto stated =
+        http::parse_content_range(response.fields.get("Content-Range").value_or(""));
+    if (response.status != 206 || !stated || !stated->range || stated->range->first > offset) {
+      return false;
+    }
+    trip.start_at(stated->range->first);
+    return size_ ? stated->total == size_ : stated->total == stated->range->last + 1;
+  }
+
+  Visit& visit_;
+  const Reply& reply_;
+  Body* body_;
+  std::optional<std::uint64_t> size_;
+  Piece first_;
+  bool gone_ = false;
+  std::unique_ptr<Trip> resumed_;
+};
+
+}  // namespace
+
+Task<bool> respond(Visit& visit, const Reply& reply, Body& body) {
+  Responder responder(visit, reply, body);
+  co_return co_await responder.run();
+}
+
+}  // namespace larder::cache

@@ -1,0 +1,327 @@
+// The fill's story: ask the origin, decide what its answer is, and store it.
+
+#include <absl/cleanup/cleanup.h>
+
+#include <random>
+
+#include "server/cache/compress.hpp"
+#include "server/cache/fill.hpp"
+#include "server/cache/pump.hpp"
+#include "server/http/conditional.hpp"
+#include "server/http/vary.hpp"
+
+namespace larder::cache {
+namespace {
+
+using Kind = Answer::Kind;
+using net::Task;
+
+std::uint64_t draw_id() {
+  std::random_device source;
+  return std::uint64_t{source()} << 32 | source();
+}
+
+class FillRun {
+ public:
+  FillRun(Worker& worker, std::shared_ptr<Fill> fill, store::Ticket ticket)
+      : worker_(worker),
+        store_(worker.cache.store),
+        fill_(std::move(fill)),
+        order_(fill_->order()),
+        ticket_(std::move(ticket)),
+        listed_as_(order_.key) {}
+
+  Task<> run() {
+    bool answered = co_await ask(order_.stale.has_value());
+    if (answered && confirms_another_version()) answered = co_await ask(false);
+    if (!answered) co_return fail();
+    answer_->origin_status = response().status;
+
+    if (order_.whole) co_return co_await take_slice();
+    if (order_.stale && response().status == 304) co_return revalidate();
+    if (order_.request.is_head()) co_return take_head();
+    if (order_.slice && response().status == 206) co_return co_await take_first_slice();
+    co_await take_response();
+  }
+
+  // Also after an exception, so that nobody waits for ever.
+  void end() {
+    if (!published_) fail();
+    unlist();
+    if (!spool_finished_) fill_->spool().finish(false);
+  }
+
+ private:
+  http::Response& response() { return trip_->response(); }
+
+  Task<bool> ask(bool conditionally) {
+    origin::Outgoing outgoing = order_.outgoing;
+    if (conditionally) http::set_validators(outgoing.fields, order_.stale->fields());
+    if (order_.slice) {
+      const std::uint64_t first = *order_.slice * slice_size();
+      outgoing.fields.set("Range", http::format_range({first, first + slice_size() - 1}));
+    }
+    trip_.reset();
+    trip_ = std::make_unique<Trip>(worker_, order_.site, *order_.route, std::move(outgoing));
+    for (;;) {
+      const bool answered = co_await trip_->read_head();
+      if (!answered || response().status >= 200) co_return answered;
+      if (response().status == 100) continue;
+      fill_->publish({response().status, response().reason, http::end_to_end(response().fields)});
+    }
+  }
+
+  bool confirms_another_version() {
+    return order_.stale && response().status == 304 &&
+           !http::not_modified_matches(order_.stale->fields(), response().fields);
+  }
+
+  void fail() {
+    answer_->failure = trip_ ? trip_->fetch().failure() : origin::Failure::closed;
+    conclude(Kind::failed);
+  }
+
+  void revalidate() {
+    const Copy& stale = *order_.stale;
+    const http::Fields updated = http::updated_fields(stale.fields(), response().fields);
+    const http::Verdict verdict = judge(stale.meta.status, updated);
+    describe(stale.meta, updated, verdict);
+    answer_->size = stale.size();
+    answer_->revalidated = true;
+    answer_->object = stale.object;
+    if (!verdict.storable()) {
+      refuse(verdict);
+      return conclude(Kind::personal);
+    }
+    // If Vary has changed, nobody knows which other requests the body would suit.
+    if (answer_->meta.variant() != stale.meta.variant()) {
+      store_.remove(*stale.object);
+    } else if (auto renewed = store_.refresh(ticket_, *stale.object, head())) {
+      answer_->object = std::move(renewed);
+    }
+    conclude(Kind::shared);
+  }
+
+  void take_head() {
+    if (order_.stale && !http::is_origin_error(response().status)) {
+      const Copy& stale = *order_.stale;
+      if (http::head_matches(stale.meta.status, stale.fields(), stale.size(), response())) {
+        return revalidate();
+      }
+      store_.remove(*stale.object);
+    }
+    hand_over("head");
+  }
+
+  Task<> take_response() {
+    const int status = response().status;
+    if (http::is_origin_error(status) && order_.stale &&
+        (order_.in_background || order_.stale->meta.freshness.may_serve_on_error({}, now()))) {
+      co_return hand_over("origin-error");
+    }
+    const http::Verdict verdict = judge(status, response().fields);
+    if (!verdict.storable()) {
+      refuse(verdict);
+      co_return hand_over(answer_->not_stored_reason);
+    }
+    answer_->size = http::status_allows_body(status) ? response().content_length : 0;
+    co_await store_whole(status, verdict);
+  }
+
+  Task<> store_whole(int status, const http::Verdict& verdict) {
+    http::Fields& fields = response().fields;
+    const http::Coding coding = http::content_coding(fields);
+    const bool negotiated = coding != http::Coding::identity && order_.codings.has(coding);
+    const bool varies = negotiated || is_compressible(*order_.route, status, fields, answer_->size);
+    if (varies) http::add_to_vary(fields, "Accept-Encoding");
+    describe({.status = status, .coding = negotiated ? coding : http::Coding::identity}, fields,
+             verdict);
+    answer_->meta.freshness.varies_by_encoding |= varies;
+    drop_older_copies();
+    co_await pump(create(ticket_, head(), answer_->size), answer_->size);
+  }
+
+  Task<> take_first_slice() {
+    const auto stated = stated_range();
+    const Slicing slicing{draw_id(), stated.total.value_or(0), slice_size()};
+    const bool as_asked = slicing.total > 0 && stated.range == slicing.range_of(*order_.slice);
+    const bool is_whole = as_asked && stated.range->size() == slicing.total;
+    response().fields.remove("Content-Range");
+    const http::Verdict verdict = judge(200, response().fields);
+    if (!verdict.storable()) {
+      refuse(verdict, true);
+      co_return conclude(Kind::unsliceable);
+    }
+    if (!is_whole && !(as_asked && http::strong_validator(response().fields))) {
+      worker_.cache.notes.write(
+          order_.key, {.not_stored_reason = "partial", .size = stated.total, .unsliceable = true});
+      co_return conclude(Kind::unsliceable);
+    }
+    answer_->size = slicing.total;
+    if (is_whole) co_return co_await store_whole(200, verdict);
+
+    describe({.slicing = slicing}, response().fields, verdict);
+    drop_older_copies();
+    // Listed as the slice before the whole is stored, for requests that will find it there.
+    std::string slice_key = slicing.key_of(order_.key, *order_.slice);
+    const store::Ticket slice_ticket = store_.ticket(slice_key);
+    worker_.cache.fills.list(slice_key, fill_, slice_ticket);
+    if (const auto writer = create(ticket_, head(), 0)) writer->commit();
+    unlist();
+    listed_as_ = slice_key;
+    const std::uint64_t size = stated.range->size();
+    auto writer = create(slice_ticket, {.key = std::move(slice_key)}, size);
+    co_await pump(std::move(writer), size);
+  }
+
+  Task<> take_slice() {
+    const Whole& whole = *order_.whole;
+    const http::ByteRange range = whole.meta.slicing->range_of(*order_.slice);
+    if (http::is_origin_error(response().status)) co_return conclude(Kind::failed);
+    if (response().status != 206 || !judge(200, response().fields).storable() ||
+        stated_range() != http::ContentRange{range, whole.meta.slicing->total} ||
+        !http::same_representation(whole.fields, response().fields)) {
+      co_return conclude(Kind::unsliceable);
+    }
+    auto writer = create(ticket_, {.key = order_.key}, range.size());
+    co_await pump(std::move(writer), range.size());
+  }
+
+  Task<> pump(std::unique_ptr<store::Writer> writer, std::optional<std::uint64_t> size) {
+    if (writer) answer_->object = writer->object();
+    const bool resumable = order_.whole || can_resume(answer_->meta, answer_->fields);
+    fill_->spool().begin(answer_->object, resumable);
+    Pump pump(store_, fill_->spool(), std::move(writer), size);
+    // Without a body, the head is the last that a client sees.
+    if (size != 0) publish(Kind::shared);
+    const bool whole = co_await pump.run(*trip_);
+    trip_.reset();
+    if (const auto refusal = pump.refusal()) {
+      worker_.cache.notes.write(order_.key, {.not_stored_reason = store::to_string(*refusal),
+                                             .size = whole ? std::optional(pump.size()) : size});
+    }
+    unlist();
+    pump.finish(whole);
+    spool_finished_ = true;
+    if (!published_) publish(Kind::shared);
+  }
+
+  Time now() const { return worker_.clock().now(); }
+
+  std::uint64_t slice_size() const {
+    return order_.whole ? order_.whole->meta.slicing->slice_size : order_.route->slice_size;
+  }
+
+  http::ContentRange stated_range() {
+    const auto stated = response().fields.get("Content-Range");
+    return http::parse_content_range(stated.value_or("")).value_or(http::ContentRange());
+  }
+
+  http::Verdict judge(int status, http::FieldsView fields) const {
+    if (http::is_event_stream(fields)) return {http::Refusal::no_store, true};
+    // We write this field, so no request could be matched against it.
+    if (fields.has_token("Vary", "X-Forwarded-For")) return {http::Refusal::vary_star, true};
+    return http::judge(order_.request, status, fields, order_.route->storage_rules(),
+                       trip_->request_time(), now());
+  }
+
+  void describe(Meta meta, http::FieldsView fields, const http::Verdict& verdict) {
+    meta.freshness = verdict.freshness;
+    meta.fetch_time = trip_->first_byte();
+    meta.vary_names = verdict.freshness.has_vary ? http::vary_names(fields) : "";
+    meta.selecting_text = selecting_text(meta.vary_names, order_.request.fields);
+    answer_->meta = std::move(meta);
+    answer_->fields = http::fields_to_store(fields, now(), order_.route->set_cookie);
+    answer_->personal_fields = http::end_to_end(fields);
+    if (verdict.storable()) answer_->personal_fields.remove("Age");
+    if (!fields.has("Date")) answer_->personal_fields.add("Date", *answer_->fields.get("Date"));
+  }
+
+  store::Head head() const { return head_to_store(order_.key, answer_->meta, answer_->fields); }
+
+  std::unique_ptr<store::Writer> create(const store::Ticket& ticket, store::Head head,
+                                        std::optional<std::uint64_t> size) {
+    store::Created created =
+        store_.create(ticket, std::move(head), {size, order_.size_hint, trip_->first_byte()});
+    if (created.writer) {
+      worker_.cache.notes.erase(order_.key);
+    } else {
+      answer_->not_stored_reason = store::to_string(created.refusal);
+      worker_.cache.notes.write(order_.key, {answer_->not_stored_reason, order_.size_hint});
+      if (order_.stale) store_.remove(*order_.stale->object);
+    }
+    return std::move(created.writer);
+  }
+
+  // A new copy replaces only the one in its own coding. Those made from the old one must go too.
+  void drop_older_copies() {
+    const Meta& meta = answer_->meta;
+    if (order_.stale && order_.stale->meta.variant() != meta.variant()) {
+      store_.remove(*order_.stale->object);
+    }
+    if (order_.varies_by_encoding) drop_compressed_copies(store_, order_.key, meta);
+  }
+
+  void refuse(const http::Verdict& verdict, bool unsliceable = false) {
+    answer_->not_stored_reason = http::to_string(verdict.refusal);
+    if (order_.stale && verdict.about_url) store_.remove(*order_.stale->object);
+    if (confirms_storable()) return worker_.cache.notes.erase(order_.key);
+    Note note{.not_stored_reason = answer_->not_stored_reason, .unsliceable = unsliceable};
+    if (verdict.about_url) note.personal = Note::Personal::everybody;
+    if (verdict.refusal == http::Refusal::authorization) note.personal = Note::Personal::authorized;
+    if (!is_partial_answer()) worker_.cache.notes.write(order_.key, note);
+  }
+
+  // To the client's own conditions, which are passed on while a URL is thought to be personal.
+  bool is_partial_answer() {
+    return !order_.stale && !order_.slice && (response().status == 304 || response().status == 206);
+  }
+
+  bool confirms_storable() {
+    return is_partial_answer() && !worker_.cache.notes.find(order_.key).unsliceable &&
+           judge(200, response().fields).storable();
+  }
+
+  void hand_over(std::string_view reason) {
+    answer_->not_stored_reason = reason;
+    if (!order_.in_background) fill_->handed_over = std::move(trip_);
+    conclude(Kind::personal);
+  }
+
+  void conclude(Kind kind) {
+    trip_.reset();
+    unlist();
+    publish(kind);
+  }
+
+  void publish(Kind kind) {
+    answer_->kind = kind;
+    published_ = true;
+    fill_->publish(answer_);
+  }
+
+  void unlist() {
+    if (!listed_as_.empty()) worker_.cache.fills.unlist(std::exchange(listed_as_, {}), *fill_);
+  }
+
+  Worker& worker_;
+  store::Store& store_;
+  std::shared_ptr<Fill> fill_;
+  const Order& order_;
+  store::Ticket ticket_;
+  std::string listed_as_;
+  std::unique_ptr<Trip> trip_;
+  std::shared_ptr<Answer> answer_ = std::make_shared<Answer>();
+  bool published_ = false;
+  bool spool_finished_ = false;
+};
+
+}  // namespace
+
+Task<> run_fill(Worker& worker, std::shared_ptr<Fill> fill, store::Ticket ticket) {
+  FillRun run(worker, std::move(fill), std::move(ticket));
+  const absl::Cleanup end = [&run] { run.end(); };
+  co_await run.run();
+}
+
+}  // namespace larder::cache

@@ -1,0 +1,89 @@
+#include "server/cache/slices.hpp"
+
+#include "server/cache/lookup.hpp"
+#include "server/cache/order.hpp"
+
+namespace larder::cache {
+
+std::optional<std::uint64_t> first_slice(const Visit& visit) {
+  const auto value = visit.request.fields.get("Range");
+  if (!value || !visit.request.is_get() || visit.route->slice_size == 0) return std::nullopt;
+  const auto specs = http::parse_range(*value);
+  if (!specs || specs->empty()) return std::nullopt;
+  // Where a suffix starts is known only once some slice has told the size.
+  std::uint64_t first = INT64_MAX;
+  for (const http::RangeSpec& spec : *specs) first = std::min(first, spec.first.value_or(0));
+  // If-Range may call for the whole, so the origin must not answer 416.
+  return visit.request.fields.has("If-Range") ? 0 : first / visit.route->slice_size;
+}
+
+SlicedBody::SlicedBody(Visit& visit, const Meta& meta, http::FieldsView fields)
+    : visit_(visit),
+      whole_(std::make_shared<Whole>(Whole{visit.key, meta, http::Fields(fields)})),
+      slicing_(*meta.slicing) {}
+
+void SlicedBody::adopt(std::uint64_t index, std::unique_ptr<Body> slice) {
+  index_ = index;
+  slice_ = std::move(slice);
+}
+
+Piece SlicedBody::at_hand(std::uint64_t offset) {
+  if (!slice_ || offset / slicing_.slice_size != index_) return {};
+  return slice_->at_hand(offset % slicing_.slice_size);
+}
+
+net::Task<Piece> SlicedBody::read(std::uint64_t offset, std::uint64_t end) {
+  const std::uint64_t index = offset / slicing_.slice_size;
+  if (!slice_ || index != index_) {
+    slice_.reset();
+    std::unique_ptr<Body> opened = co_await open(index);
+    if (!opened) co_return Piece{Piece::Status::failed};
+    adopt(index, std::move(opened));
+  }
+  const std::uint64_t start = index * slicing_.slice_size;
+  co_return co_await slice_->read(offset - start, end - start);
+}
+
+net::Task<std::unique_ptr<Body>> SlicedBody::open(std::uint64_t index) {
+  Worker& worker = visit_.worker;
+  const std::string key = slicing_.key_of(whole_->url, index);
+  for (bool first_look = true;; first_look = false) {
+    const std::uint32_t epoch = worker.cache.fills.epoch(key);
+    store::ObjectPtr stored = co_await load(worker.loop, worker.cache.store, key, 0);
+    if (stored) {
+      worker.cache.store.record_hit(*stored, whole_->meta.fetch_time);
+      co_return std::make_unique<ObjectBody>(worker.loop, std::move(stored));
+    }
+    if (visit_.directives.only_if_cached) co_return nullptr;
+    Order order = order_for(visit_);
+    order.key = key;
+    order.slice = index;
+    order.whole = whole_;
+    order.outgoing.fields.set("Accept-Encoding", "identity");
+    Seat seat = worker.cache.fills.join_or_lead(std::move(order), worker.loop,
+                                                first_look ? std::optional(epoch) : std::nullopt);
+    if (seat.fill) co_return co_await follow(std::move(seat));
+  }
+}
+
+net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
+  start_if_leading(visit_.worker, seat);
+  if (visit_.status.forward == http::Forward::none) {
+    visit_.status = {.forward = http::Forward::partial, .collapsed = !seat.leads};
+    visit_.report.outcome = seat.leads ? Outcome::miss : Outcome::collapsed;
+  }
+  const auto answer = co_await seat.fill->await_answer(visit_.worker.loop, nullptr);
+  if (answer && answer->kind == Answer::Kind::shared) co_return std::move(seat.reader);
+  if (answer && answer->kind == Answer::Kind::unsliceable) co_await drop_whole();
+  co_return nullptr;
+}
+
+net::Task<> SlicedBody::drop_whole() {
+  store::Store& store = visit_.worker.cache.store;
+  store::ObjectPtr stored =
+      co_await load(visit_.worker.loop, store, whole_->url, whole_->meta.variant());
+  const auto copy = Copy::of(std::move(stored));
+  if (copy && copy->meta.slicing == slicing_) store.remove(*copy->object);
+}
+
+}  // namespace larder::cache

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "server/cache/fill_table.hpp"
+#include "server/cache/visit.hpp"
+
+namespace larder::cache {
+
+// The slice that holds the start of the request's range. Unset if it should be fetched whole.
+std::optional<std::uint64_t> first_slice(const Visit& visit);
+
+// The body of a sliced response. Each slice comes from the store, a fill under way or the origin,
+// and all are of one version: if the origin's has changed, the read fails and the response is
+// dropped from the store.
+class SlicedBody final : public Body {
+ public:
+  SlicedBody(Visit& visit, const Meta& meta, http::FieldsView fields);
+
+  // A slice that is already on its way.
+  void adopt(std::uint64_t index, std::unique_ptr<Body> slice);
+
+  Piece at_hand(std::uint64_t offset) override;
+  net::Task<Piece> read(std::uint64_t offset, std::uint64_t end) override;
+
+ private:
+  net::Task<std::unique_ptr<Body>> open(std::uint64_t index);
+  net::Task<std::unique_ptr<Body>> follow(Seat seat);
+  net::Task<> drop_whole();
+
+  Visit& visit_;
+  std::shared_ptr<const Whole> whole_;
+  Slicing slicing_;
+  std::uint64_t index_ = 0;
+  std::unique_ptr<Body> slice_;
+};
+
+}  // namespace larder::cache

@@ -1,0 +1,74 @@
+#include "server/cache/tunnel.hpp"
+
+namespace larder::cache {
+namespace {
+
+using net::IoStatus;
+
+class Tunnel {
+ public:
+  Tunnel(net::Loop& loop, const config::Limits& limits)
+      : clock_(loop.clock()), limits_(limits), last_activity_(clock_.monotonic()) {}
+
+  // `pending` was read along with the head.
+  net::Task<> carry(net::Stream& from, net::Stream& to, std::string_view pending,
+                    std::uint64_t& carried) {
+    std::vector<char> buffer(16 * kKiB);
+    IoStatus status = IoStatus::ok;
+    while (status == IoStatus::ok && !broken_) {
+      if (!pending.empty()) {
+        status = co_await to.write(pending, limits_.send_timeout);
+        carried += std::exchange(pending, {}).size();
+        last_activity_ = clock_.monotonic();
+        continue;
+      }
+      const net::ReadResult read = co_await from.read_some(buffer, patience());
+      pending = {buffer.data(), read.size};
+      // Traffic in the other direction keeps this one open.
+      if (read.status != IoStatus::timed_out || patience() <= Duration(0)) status = read.status;
+    }
+    if (status == IoStatus::closed) {
+      to.finish_writing();
+    } else if (!std::exchange(broken_, true)) {
+      to.cancel_read();
+      from.cancel_write();
+    }
+  }
+
+ private:
+  Duration patience() const { return last_activity_ + limits_.tunnel_timeout - clock_.monotonic(); }
+
+  const Clock& clock_;
+  const config::Limits& limits_;
+  Duration last_activity_;
+  bool broken_ = false;
+};
+
+net::Task<> then_notify(net::Task<> task, std::shared_ptr<net::Signal> done) {
+  co_await task;
+  done->notify();
+}
+
+}  // namespace
+
+net::Task<> tunnel(Visit& visit, Trip& trip) {
+  http::Fields fields = http::end_to_end(trip.response().fields);
+  fields.add("Upgrade", "websocket");
+  visit.start_response({.status = 101, .fields = fields});
+  visit.report.complete = co_await visit.exchange.send("", true);
+  std::string_view from_client;
+  net::Stream* client = visit.exchange.take_connection(from_client);
+  if (!visit.report.complete || client == nullptr) co_return;
+
+  net::Loop& loop = visit.worker.loop;
+  origin::Connection& origin = trip.fetch().connection();
+  Tunnel tunnel(loop, visit.site->limits);
+  std::uint64_t uploaded = 0;
+  const auto upload_ended = net::Signal::make(loop);
+  loop.spawn(
+      then_notify(tunnel.carry(*client, origin.stream, from_client, uploaded), upload_ended));
+  co_await tunnel.carry(origin.stream, *client, origin.reader.unread(), visit.report.body_bytes);
+  co_await upload_ended->join();
+}
+
+}  // namespace larder::cache

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "server/cache/site.hpp"
+#include "server/cache/worker.hpp"
+#include "server/http/cache_status.hpp"
+#include "server/http/coding.hpp"
+#include "server/net/exchange.hpp"
+#include "server/origin/fetch.hpp"
+
+namespace larder::cache {
+
+// Text that a request builds. Kept between requests, so that a hit allocates nothing.
+struct Scratch {
+  std::string key;
+  std::string text;
+  http::Fields own_fields;
+};
+
+// One request, from its arrival to its report.
+struct Visit {
+  Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, Scratch& space);
+
+  // What the origin is asked on this client's behalf.
+  origin::Outgoing outgoing() const;
+  // The same for an answer that all clients may be given: with no conditions and no range.
+  origin::Outgoing outgoing_for_all() const;
+  // Whether the request has been through so many nodes that they must form a ring.
+  bool is_looping() const;
+
+  // Adds our own fields, and those of the route.
+  void start_response(net::ResponseHead head, const http::Freshness* freshness = nullptr);
+  // A short text of our own. `reason` is a literal token.
+  net::Task<> answer_locally(int code, std::string_view reason, std::string_view explanation);
+  net::Task<> answer_failure(origin::Failure failure);
+  void finish();
+
+  Worker& worker;
+  net::Exchange& exchange;
+  const http::Request& request;
+  std::shared_ptr<const Site> site;
+  Scratch& scratch;
+  const std::string& key;
+  Duration arrival;
+  bool from_trusted_proxy;
+  http::Url url;
+  const Route* route;  // Null if none matches.
+  http::RequestDirectives directives;
+  http::CodingSet codings;
+
+  http::CacheStatus status;
+  RequestReport report;
+};
+
+}  // namespace larder::cache

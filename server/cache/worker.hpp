@@ -1,0 +1,43 @@
+#pragma once
+
+#include "server/cache/fill_table.hpp"
+#include "server/cache/notes.hpp"
+#include "server/cache/report.hpp"
+#include "server/net/client_limits.hpp"
+#include "server/net/thread_pool.hpp"
+#include "server/origin/pool.hpp"
+#include "server/store/store.hpp"
+
+namespace larder::cache {
+
+// What all network threads share.
+struct Cache {
+  // Each holds a whole body in memory. Further clients get the plain copy.
+  static constexpr unsigned kMaxCompressions = 8;
+
+  Cache(store::Store& in, const Clock& clock, net::ClientLimits& limits, unsigned threads)
+      : store(in),
+        client_limits(limits),
+        fills(in),
+        notes(clock),
+        compressors("larder-compress", (threads + 1) / 2, kMaxCompressions) {}
+
+  store::Store& store;
+  net::ClientLimits& client_limits;
+  FillTable fills;
+  Notes notes;
+  std::atomic<unsigned> compressions{0};
+  net::ThreadPool compressors;
+};
+
+// What one network thread works with.
+struct Worker {
+  Cache& cache;
+  net::Loop& loop;
+  origin::Pool& pool;
+  Reporter& reporter;
+
+  const Clock& clock() const { return loop.clock(); }
+};
+
+}  // namespace larder::cache

@@ -1,0 +1,1 @@
+larder_room(node larder_admin larder_cache)

@@ -1,0 +1,284 @@
+#include "server/node/node.hpp"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <deque>
+
+#include "base/error.hpp"
+#include "base/log.hpp"
+#include "server/admin/api.hpp"
+#include "server/cache/proxy.hpp"
+#include "server/cache/purge.hpp"
+#include "server/net/frontend.hpp"
+#include "server/node/sites.hpp"
+#include "server/origin/health.hpp"
+
+namespace larder::node {
+namespace {
+
+unsigned thread_count(const config::Config& config) {
+  cpu_set_t allowed;
+  if (config.threads != 0) return config.threads;
+  return ::sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+}
+
+store::IoBackend io_backend(config::IoBackend io) {
+  if (io == config::IoBackend::automatic) return store::IoBackend::automatic;
+  return io == config::IoBackend::uring ? store::IoBackend::uring : store::IoBackend::threads;
+}
+
+store::Options store_options(const config::Config& config, const Surroundings& surroundings) {
+  return {.path = config.store.path,
+          .size = config.store.size,
+          .ram = config.store.ram,
+          .max_object_size = config.store.max_object_size,
+          .write_budget = config.store.write_budget,
+          .io = io_backend(config.store.io),
+          .policy = config.policy,
+          .objective = policies::parse_objective(config.objective),
+          .max_variants = config.store.max_variants,
+          .clock = surroundings.clock,
+          .device = surroundings.device};
+}
+
+std::deque<net::Loop> make_loops(unsigned count, const Clock& clock) {
+  std::deque<net::Loop> loops;
+  while (loops.size() < count) loops.emplace_back(clock);
+  return loops;
+}
+
+std::deque<net::Acceptor> bind_all(const config::Config& config, net::Loop& loop) {
+  std::deque<net::Acceptor> acceptors;
+  for (const config::Listener& listener : config.listen)
+    acceptors.emplace_back(loop, listener.address);
+  return acceptors;
+}
+
+// All that serves traffic on one loop.
+struct TrafficThread {
+  TrafficThread(net::Loop& loop, cache::Cache& cache, admin::Monitor& monitor)
+      : pool(loop),
+        reporter(monitor.make_reporter()),
+        proxy({cache, loop, pool, *reporter}),
+        frontend(loop, proxy, cache.client_limits) {}
+
+  origin::Pool pool;
+  std::unique_ptr<cache::Reporter> reporter;
+  cache::Proxy proxy;
+  net::Frontend frontend;
+};
+
+}  // namespace
+
+class Node::Parts {
+ public:
+  // Ports are bound first, so that a node that cannot listen leaves no store behind.
+  Parts(const config::Config& config, const Surroundings& surroundings)
+      : clock_(*surroundings.clock),
+        started_with_(config),
+        config_(config),
+        loops_(make_loops(thread_count(config), clock_)),
+        admin_loop_(clock_),
+        acceptors_(bind_all(config, loops_.front())),
+        admin_acceptor_(admin_loop_, config.admin.address),
+        dns_(surroundings.resolver),
+        store_(store::Store::open(store_options(config, surroundings))),
+        cache_(*store_, clock_, client_limits_, static_cast<unsigned>(loops_.size())),
+        controller_(cache_),
+        monitor_([this] { return status(); }),
+        api_(config.admin, monitor_, controller_),
+        admin_frontend_(admin_loop_, api_, admin_limits_) {
+    for (net::Loop& loop : loops_) threads_.emplace_back(loop, cache_, monitor_);
+    apply(config);
+    start();
+  }
+
+  Parts(const Parts&) = delete;
+  Parts& operator=(const Parts&) = delete;
+
+  ~Parts() {
+    admin_loop_.stop();
+    for (net::Loop& loop : loops_) loop.stop();
+    store_->close();
+  }
+
+  std::vector<HostPort> addresses() const {
+    std::vector<HostPort> bound;
+    bound.reserve(acceptors_.size());
+    for (const net::Acceptor& acceptor : acceptors_) bound.push_back(acceptor.address());
+    return bound;
+  }
+
+  HostPort admin_address() const { return admin_acceptor_.address(); }
+
+  bool reload(const std::function<config::Config()>& load) {
+    bool applied = false;
+    try {
+      const config::Config config = load();
+      apply(config);
+      warn_of_what_needs_a_restart(config);
+      log::info("reloaded");
+      applied = true;
+    } catch (const UserError& error) {
+      log::error("not reloaded, so the old settings stay: {}", error.what());
+      monitor_.reopen_log();
+    }
+    const std::lock_guard lock(mutex_);
+    ++(applied ? status_.reloads : status_.failed_reloads);
+    status_.last_reload_failed = !applied;
+    return applied;
+  }
+
+  void drain() {
+    {
+      const std::lock_guard lock(mutex_);
+      status_.phase = admin::Phase::draining;
+    }
+    drain_until_ = clock_.monotonic() + config_.limits.drain_timeout;
+    for (net::Acceptor& acceptor : acceptors_) acceptor.close();
+    for (TrafficThread& thread : threads_) thread.frontend.drain();
+  }
+
+  bool drained() const {
+    return client_limits_.open_connections() == 0 || clock_.monotonic() >= drain_until_;
+  }
+
+ private:
+  void start() {
+    status_.phase = admin::Phase::ready;
+    for (std::size_t i = 0; i < acceptors_.size(); ++i) {
+      acceptors_[i].start(
+          [this, &listener = started_with_.listen[i]](const net::Accepted& accepted) {
+            threads_[next_thread_++ % threads_.size()].frontend.adopt(accepted, listener);
+          });
+    }
+    admin_acceptor_.start([this](const net::Accepted& accepted) {
+      admin_frontend_.adopt(accepted, admin_listener_);
+    });
+    for (net::Loop& loop : loops_) loop.start("larder-net");
+    admin_loop_.start("larder-admin");
+  }
+
+  // All that can fail comes before anything is changed.
+  void apply(const config::Config& config) {
+    refuse_to_strand_listeners(config);
+    net::Frontend::Settings frontend{.trusted_proxies = config.trusted_proxies};
+    if (!config.certificates.empty()) {
+      frontend.tls = std::make_shared<net::ServerTls>(config.certificates);
+    }
+    std::vector<std::shared_ptr<origin::Upstream>> created;
+    const auto site =
+        std::make_shared<cache::Site>(make_site(config, *site_, clock_, dns_, created));
+    monitor_.configure(config);
+    if (config.policy != config_.policy || config.objective != config_.objective) {
+      store_->set_policy(config.policy, policies::parse_objective(config.objective));
+    }
+
+    for (TrafficThread& thread : threads_) {
+      thread.proxy.set_site(*site);
+      thread.frontend.configure(frontend);
+    }
+    controller_.set_site(site);
+    admin_loop_.post([this, token = config.admin.token] { api_.set_token(token); });
+    for (const auto& upstream : created)
+      origin::start_health_checks(threads_.back().pool, upstream);
+    config_ = config;
+    const std::lock_guard lock(mutex_);
+    site_ = site;
+    status_.objective = config.objective;
+  }
+
+  // The listeners stay as they were at the start, whatever the new file says.
+  void refuse_to_strand_listeners(const config::Config& config) const {
+    if (config.certificates.empty() &&
+        std::ranges::any_of(started_with_.listen, &config::Listener::tls)) {
+      throw UserError("a listener serves TLS until the next restart, and needs its certificates");
+    }
+    if (config.admin.token.empty() && config.admin.address != started_with_.admin.address &&
+        !config_.admin.token.empty()) {
+      throw UserError("the admin listener stays on {} until the next restart, and needs its token",
+                      admin_address().to_string());
+    }
+  }
+
+  void warn_of_what_needs_a_restart(const config::Config& config) const {
+    const auto warn_if = [](bool changed, std::string_view key) {
+      if (changed) log::warning("the change to {} needs a restart", key);
+    };
+    warn_if(config.listen != started_with_.listen, "listen");
+    warn_if(config.admin.address != started_with_.admin.address, "admin.address");
+    warn_if(config.store != started_with_.store, "store");
+    warn_if(config.threads != started_with_.threads, "threads");
+  }
+
+  admin::NodeStatus status() {
+    std::unique_lock lock(mutex_);
+    admin::NodeStatus status = status_;
+    const std::shared_ptr<const cache::Site> site = site_;
+    lock.unlock();
+    status.open_connections = client_limits_.open_connections();
+    status.refused_connections = client_limits_.refused_connections();
+    status.store = store_->stats();
+    for (const cache::Route& route : site->routes) {
+      for (const auto& server : route.upstream->servers()) {
+        status.origins.push_back(
+            {route.name, server->url().to_string(), server->healthy(), server->active()});
+      }
+    }
+    return status;
+  }
+
+  const Clock& clock_;
+  const config::Config started_with_;
+  const config::Listener admin_listener_;
+  config::Config config_;
+  // Declared early, so destroyed late: other threads may still post to a loop that has stopped.
+  std::deque<net::Loop> loops_;
+  net::Loop admin_loop_;
+  std::deque<net::Acceptor> acceptors_;
+  net::Acceptor admin_acceptor_;
+  net::ClientLimits client_limits_;
+  net::ClientLimits admin_limits_;
+  origin::Dns dns_;
+  std::unique_ptr<store::Store> store_;
+  cache::Cache cache_;
+  cache::Controller controller_;
+  admin::Monitor monitor_;
+  admin::Api api_;
+  net::Frontend admin_frontend_;
+  std::deque<TrafficThread> threads_;
+  std::size_t next_thread_ = 0;
+  Duration drain_until_ = Duration::max();
+
+  std::mutex mutex_;  // For the admin loop's reads of the next two.
+  std::shared_ptr<const cache::Site> site_ = std::make_shared<cache::Site>();
+  admin::NodeStatus status_;
+};
+
+Node::Node(const config::Config& config, const Surroundings& surroundings)
+    : parts_(std::make_unique<Parts>(config, surroundings)) {}
+
+Node::~Node() = default;
+
+std::vector<HostPort> Node::addresses() const {
+  return parts_->addresses();
+}
+
+HostPort Node::admin_address() const {
+  return parts_->admin_address();
+}
+
+bool Node::reload(const std::function<config::Config()>& load) {
+  return parts_->reload(load);
+}
+
+void Node::drain() {
+  parts_->drain();
+}
+
+bool Node::drained() const {
+  return parts_->drained();
+}
+
+}  // namespace larder::node

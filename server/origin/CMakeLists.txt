@@ -1,0 +1,1 @@
+larder_room(origin larder_net)

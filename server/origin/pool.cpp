@@ -1,0 +1,55 @@
+#include "server/origin/pool.hpp"
+
+namespace larder::origin {
+namespace {
+
+// Most responses then come in one read, head and body together.
+constexpr std::size_t kHeadBuffer = 64 * kKiB;
+
+}  // namespace
+
+Connection::Connection(net::Loop& loop, std::shared_ptr<Server> to, const IpAddress& at)
+    : server(std::move(to)), address(at), stream(loop), reader(stream, kHeadBuffer) {
+  ++server->open_connections;
+}
+
+Connection::~Connection() {
+  --server->open_connections;
+}
+
+Pool::Pool(net::Loop& loop) : loop_(loop) {
+  loop.post([this] { loop_.spawn(close_idle_connections()); });
+}
+
+std::unique_ptr<Connection> Pool::take(Server& server) {
+  auto& connections = idle_[&server];
+  while (!connections.empty()) {
+    std::unique_ptr<Connection> connection = std::move(connections.back());
+    connections.pop_back();
+    if (server.has_address(connection->address) && connection->stream.is_quiet()) return connection;
+  }
+  return nullptr;
+}
+
+void Pool::keep(std::unique_ptr<Connection> connection, const config::Origin& settings) {
+  if (connection->server->open_connections > settings.max_connections) return;
+  connection->reader.release();
+  connection->idle_until = loop_.clock().monotonic() + settings.idle_timeout;
+  auto& connections = idle_[connection->server.get()];
+  connections.push_back(std::move(connection));
+}
+
+net::Task<> Pool::close_idle_connections() {
+  for (bool running = true; running;) {
+    running = co_await loop_.sleep(std::chrono::seconds(1));
+    const Duration now = loop_.clock().monotonic();
+    for (auto& [server, connections] : idle_) {
+      while (!connections.empty() && connections.front()->idle_until <= now)
+        connections.pop_front();
+    }
+    std::erase_if(idle_, [](const auto& entry) { return entry.second.empty(); });
+  }
+  idle_.clear();
+}
+
+}  // namespace larder::origin

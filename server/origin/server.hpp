@@ -1,0 +1,78 @@
+#pragma once
+
+#include <atomic>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "config/config.hpp"
+#include "server/net/loop.hpp"
+#include "server/net/resolve.hpp"
+#include "server/net/thread_pool.hpp"
+
+namespace larder::origin {
+
+// Looks names up off the network threads.
+struct Dns {
+  explicit Dns(net::Resolver with) : resolver(std::move(with)) {}
+
+  net::Resolver resolver;
+  net::ThreadPool threads{"larder-dns", 4, 4096};
+};
+
+// One URL of an origin: its addresses, its health and the requests under way. All loops share it.
+class Server : public std::enable_shared_from_this<Server> {
+ public:
+  Server(ServerUrl url, const config::Origin& settings, const Clock& clock, Dns& dns);
+
+  const ServerUrl& url() const { return url_; }
+
+  // Old addresses serve while they are renewed, and stay if that fails. Waits only when there are
+  // none, or none could be reached.
+  net::Task<net::Resolved> addresses(net::Loop& loop);
+  bool has_address(const IpAddress& address);
+
+  // Takes one of `max_connections` places, in order of arrival. False after `read_timeout`.
+  net::Task<bool> enter(net::Loop& loop);
+  void leave();
+  std::uint64_t active();
+
+  // Whether it passes its health check, and has not just failed a request.
+  bool healthy() const;
+  void note_reached();
+  void note_unreachable(std::string_view cause);
+  void note_check(bool passed);
+
+  std::atomic<std::uint32_t> open_connections{0};
+
+ private:
+  struct Waiter {
+    std::shared_ptr<net::Signal> signal;
+    bool admitted = false;
+  };
+
+  void renew_if_due();
+  void set_addresses(net::Resolved resolved);
+
+  const ServerUrl url_;
+  const config::Origin settings_;
+  const Clock& clock_;
+  Dns& dns_;
+
+  std::mutex mutex_;
+  net::Resolved resolved_;
+  Duration resolved_at_{0};
+  Duration renew_at_{0};
+  bool resolving_ = false;
+  std::list<std::shared_ptr<net::Signal>> awaiting_addresses_;
+  std::uint32_t active_ = 0;
+  std::list<Waiter*> awaiting_place_;
+
+  std::atomic<bool> unreachable_{false};
+  std::atomic<Duration> shunned_until_{Duration(0)};
+  std::atomic<bool> passing_{true};
+  std::uint32_t contrary_checks_ = 0;  // Touched by the health check alone.
+};
+
+}  // namespace larder::origin

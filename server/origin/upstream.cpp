@@ -1,0 +1,47 @@
+#include "server/origin/upstream.hpp"
+
+#include <algorithm>
+
+namespace larder::origin {
+
+Upstream::Upstream(config::Origin settings, const Clock& clock, Dns& dns)
+    : settings_(std::move(settings)) {
+  for (const ServerUrl& url : settings_.urls) {
+    servers_.push_back(std::make_shared<Server>(url, settings_, clock, dns));
+    if (url.tls && !tls_) tls_.emplace(settings_.tls_verify, settings_.tls_ca);
+  }
+}
+
+std::shared_ptr<Server> Upstream::choose(std::span<const Server* const> tried) {
+  const bool takes_turns = settings_.balance == config::Balance::round_robin && servers_.size() > 1;
+  std::shared_ptr<Server> last_resort;
+  const std::size_t first = takes_turns ? turn_++ : 0;
+  for (std::size_t step = 0; step < servers_.size(); ++step) {
+    const auto& server = servers_[(first + step) % servers_.size()];
+    if (std::ranges::count(tried, server.get()) > 0) continue;
+    if (server->healthy()) {
+      // Or the server after one that is down would get its share too.
+      if (takes_turns) turn_ += step;
+      return server;
+    }
+    if (!last_resort) last_resort = server;
+  }
+  return last_resort;
+}
+
+ssl_st* Upstream::new_tls_session(const Server& server) const {
+  return tls_->new_session(settings_.tls_name.empty() ? server.url().address.host
+                                                      : settings_.tls_name);
+}
+
+std::string Upstream::host_header(const Server& server, std::string_view client_host) const {
+  std::string_view choice = settings_.host_header;
+  if (choice == "auto") {
+    const std::string& host = server.url().address.host;
+    choice = host == "localhost" || IpAddress::parse(host) ? "client" : "origin";
+  }
+  if (choice == "client" && !client_host.empty()) return std::string(client_host);
+  return choice == "client" || choice == "origin" ? server.url().authority() : std::string(choice);
+}
+
+}  // namespace larder::origin
