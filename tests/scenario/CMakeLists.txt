@@ -1,0 +1,2 @@
+larder_tests(scenario larder_live larder_sim larder_test_rig)
+add_dependencies(scenario_tests larder)
