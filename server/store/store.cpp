@@ -51,6 +51,14 @@ class OpenStore final : public Store {
     reader_.load(key, variant, std::move(done));
   }
 
+  std::vector<std::uint64_t> variants(std::string_view key) override {
+    const Digest digest = parts_.digest(key);
+    const std::lock_guard lock(parts_.index.mutex_for(digest));
+    std::vector<std::uint64_t> found;
+    for (const Inode* inode : parts_.index.variants(digest)) found.push_back(inode->variant);
+    return found;
+  }
+
   void record_hit(const Object& object, Duration fetch_time) override {
     catalog_.record_hit(*Version::of(object).body(), fetch_time);
   }

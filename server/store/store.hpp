@@ -83,6 +83,8 @@ class Store {
   // The same, reading the head if need be, and with it a body of less than one chunk. Gives null
   // for a miss. Concurrent loads of one object share one read.
   virtual void load(std::string_view key, std::optional<std::uint64_t> variant, OnLoaded done) = 0;
+  // Those stored under `key`. A purge may not have reached them yet: `load` tells.
+  virtual std::vector<std::uint64_t> variants(std::string_view key) = 0;
   // Tells the policy of a request served from `object`, which may be a writer's. As cheap as
   // `find`.
   virtual void record_hit(const Object& object, Duration fetch_time) = 0;
