@@ -27,30 +27,30 @@ struct Mistake {
   std::string message;
 };
 
-// One for each node, and more for long texts.
-std::size_t weight(const Node& node) {
-  std::size_t total = 1 + (node.key.size() + node.text.size()) / 64;
-  for (const Node& child : node.children) total += weight(child);
+// One for each element, and more for long texts.
+std::size_t weight(const Element& element) {
+  std::size_t total = 1 + (element.key.size() + element.text.size()) / 64;
+  for (const Element& child : element.children) total += weight(child);
   return total;
 }
 
 // A map's own keys win over merged ones, and earlier merges over later ones.
-void expand_merges(Node& map) {
-  std::vector<Node> sources;
-  for (const Node& member : map.children) {
+void expand_merges(Element& map) {
+  std::vector<Element> sources;
+  for (const Element& member : map.children) {
     if (member.key != "<<") continue;
-    const bool several = member.kind == Node::Kind::list;
-    for (const Node& source : several ? std::span(member.children) : std::span(&member, 1)) {
-      if (source.kind != Node::Kind::map) {
+    const bool several = member.kind == Element::Kind::list;
+    for (const Element& source : several ? std::span(member.children) : std::span(&member, 1)) {
+      if (source.kind != Element::Kind::map) {
         throw Mistake{member.line, "'<<' takes the alias of a map, such as *defaults"};
       }
       sources.push_back(source);
     }
   }
-  std::erase_if(map.children, [](const Node& member) { return member.key == "<<"; });
-  for (Node& source : sources) {
-    for (Node& member : source.children) {
-      if (std::ranges::count(map.children, member.key, &Node::key) > 0) continue;
+  std::erase_if(map.children, [](const Element& member) { return member.key == "<<"; });
+  for (Element& source : sources) {
+    for (Element& member : source.children) {
+      if (std::ranges::count(map.children, member.key, &Element::key) > 0) continue;
       map.children.push_back(std::move(member));
     }
   }
@@ -58,7 +58,7 @@ void expand_merges(Node& map) {
 
 class TreeBuilder final : public YAML::EventHandler {
  public:
-  Node take() { return std::move(root_); }
+  Element take() { return std::move(root_); }
 
   void OnDocumentStart(const YAML::Mark& /*mark*/) override { anchors_.clear(); }
   void OnDocumentEnd() override {}
@@ -70,7 +70,7 @@ class TreeBuilder final : public YAML::EventHandler {
   void OnAlias(const YAML::Mark& mark, YAML::anchor_t anchor) override {
     const auto found = anchors_.find(anchor);
     if (found == anchors_.end()) throw Mistake{mark.line + 1, "an alias cannot contain itself"};
-    Node copy = found->second;
+    Element copy = found->second;
     copy.line = mark.line + 1;
     add(std::move(copy), YAML::NullAnchor);
   }
@@ -80,32 +80,32 @@ class TreeBuilder final : public YAML::EventHandler {
     if (tag.size() > 1 && tag.starts_with('!')) {
       throw Mistake{mark.line + 1, "YAML takes a leading ! for a tag: put the value in quotes"};
     }
-    add({.kind = Node::Kind::text, .line = mark.line + 1, .text = value}, anchor);
+    add({.kind = Element::Kind::text, .line = mark.line + 1, .text = value}, anchor);
   }
 
   void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
                        YAML::EmitterStyle::value /*style*/) override {
-    open(Node::Kind::list, mark, anchor);
+    open(Element::Kind::list, mark, anchor);
   }
   void OnSequenceEnd() override { close(); }
 
   void OnMapStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
                   YAML::EmitterStyle::value /*style*/) override {
-    open(Node::Kind::map, mark, anchor);
+    open(Element::Kind::map, mark, anchor);
   }
   void OnMapEnd() override {
-    expand_merges(open_.back().node);
+    expand_merges(open_.back().element);
     close();
   }
 
  private:
   struct Collection {
-    Node node;
+    Element element;
     YAML::anchor_t anchor;
-    std::optional<Node> key;  // Read, and waiting for its value.
+    std::optional<Element> key;  // Read, and waiting for its value.
   };
 
-  void open(Node::Kind kind, const YAML::Mark& mark, YAML::anchor_t anchor) {
+  void open(Element::Kind kind, const YAML::Mark& mark, YAML::anchor_t anchor) {
     if (open_.size() == kMostDepth) throw Mistake{mark.line + 1, "this is nested too deeply"};
     open_.push_back({{.kind = kind, .line = mark.line + 1}, anchor});
   }
@@ -113,46 +113,46 @@ class TreeBuilder final : public YAML::EventHandler {
   void close() {
     Collection closed = std::move(open_.back());
     open_.pop_back();
-    add(std::move(closed.node), closed.anchor);
+    add(std::move(closed.element), closed.anchor);
   }
 
-  void add(Node node, YAML::anchor_t anchor) {
-    weight_ += weight(node);
-    if (weight_ > kMostWeight) throw Mistake{node.line, "the file expands to too many values"};
-    if (anchor != YAML::NullAnchor) anchors_[anchor] = node;
+  void add(Element element, YAML::anchor_t anchor) {
+    weight_ += weight(element);
+    if (weight_ > kMostWeight) throw Mistake{element.line, "the file expands to too many values"};
+    if (anchor != YAML::NullAnchor) anchors_[anchor] = element;
     if (open_.empty()) {
-      set_root(std::move(node));
+      set_root(std::move(element));
       return;
     }
     Collection& parent = open_.back();
-    if (parent.node.kind == Node::Kind::map) {
+    if (parent.element.kind == Element::Kind::map) {
       if (!parent.key) {
-        if (node.kind != Node::Kind::text) {
-          throw Mistake{node.line, "expected a key: quote a value that holds [, { or a colon"};
+        if (element.kind != Element::Kind::text) {
+          throw Mistake{element.line, "expected a key: quote a value that holds [, { or a colon"};
         }
-        parent.key = std::move(node);
+        parent.key = std::move(element);
         return;
       }
-      node.key = std::move(parent.key->text);
-      node.line = parent.key->line;
+      element.key = std::move(parent.key->text);
+      element.line = parent.key->line;
       parent.key.reset();
     }
-    parent.node.children.push_back(std::move(node));
+    parent.element.children.push_back(std::move(element));
   }
 
-  void set_root(Node node) {
-    if (node.kind == Node::Kind::null) return;
-    if (root_.kind != Node::Kind::null) {
-      throw Mistake{node.line,
+  void set_root(Element element) {
+    if (element.kind == Element::Kind::null) return;
+    if (root_.kind != Element::Kind::null) {
+      throw Mistake{element.line,
                     "a second document starts here: remove any '---' before it, and indent it "
                     "like the first setting"};
     }
-    root_ = std::move(node);
+    root_ = std::move(element);
   }
 
-  Node root_;
+  Element root_;
   std::vector<Collection> open_;
-  std::map<YAML::anchor_t, Node> anchors_;
+  std::map<YAML::anchor_t, Element> anchors_;
   std::size_t weight_ = 0;
 };
 
@@ -213,7 +213,7 @@ Mistake explain(const YAML::Exception& error, const std::vector<std::string>& li
                               cause)};
 }
 
-Node parse(const std::string& text) {
+Element parse(const std::string& text) {
   const std::vector<std::string> lines = absl::StrSplit(text, '\n');
   check_spacing(lines);
   // Without the marker, yaml-cpp lets an open quote swallow the rest of the file.
@@ -232,7 +232,7 @@ Node parse(const std::string& text) {
 
 }  // namespace
 
-Node read_document(const std::filesystem::path& file) {
+Element read_document(const std::filesystem::path& file) {
   try {
     return parse(read_text(file));
   } catch (const Mistake& mistake) {

@@ -7,18 +7,18 @@
 // A YAML file as a plain tree, so that only document.cpp compiles yaml-cpp.
 namespace larder::config {
 
-struct Node {
+struct Element {
   enum class Kind { null, text, list, map };
 
   Kind kind = Kind::null;
   int line = 0;     // From one; for a member of a map, the line of its key.
   std::string key;  // Set for a member of a map. Keys may repeat.
   std::string text;
-  std::vector<Node> children;
+  std::vector<Element> children;
 };
 
 // Aliases and `<<` merges are expanded. Throws UserError, with file and line, if it is not YAML.
-Node read_document(const std::filesystem::path& file);
+Element read_document(const std::filesystem::path& file);
 
 // The whole of a small file as UTF-8 with LF line ends, whatever its byte-order mark says that it
 // is. Throws UserError.

@@ -241,7 +241,7 @@ std::optional<std::string> token_from_environment() {
 
 Config load(const std::optional<std::filesystem::path>& file, const Overrides& overrides) {
   Reading reading{.file = file.value_or(""), .keys = known_keys()};
-  const Node root = file ? read_document(*file) : Node();
+  const Element root = file ? read_document(*file) : Element();
   const int line = file ? std::max(root.line, 1) : 0;
   Config config = read_config(Value(reading, &root, "", line), overrides);
   reading.report_problems();
@@ -250,7 +250,7 @@ Config load(const std::optional<std::filesystem::path>& file, const Overrides& o
 
 Admin load_admin(const std::optional<std::filesystem::path>& file, const Overrides& overrides) {
   Reading reading{.file = file.value_or(""), .keys = known_keys()};
-  const Node root = file ? read_document(*file) : Node();
+  const Element root = file ? read_document(*file) : Element();
   Value value(reading, nullptr, "admin", 0);
   for (const Value& member : Value(reading, &root, "", root.line).members()) {
     if (member.key() == "admin") value = member;

@@ -8,7 +8,6 @@
 
 #include <cerrno>
 #include <cstring>
-#include <map>
 
 #include "base/error.hpp"
 #include "base/spelling.hpp"
@@ -31,22 +30,21 @@ std::string on_one_line(std::string_view message) {
 
 void Reading::report_problems() {
   if (problems.empty()) return;
-  std::ranges::stable_sort(problems, {}, &Problem::line);
   std::vector<std::string> lines;
-  for (const Problem& problem : problems) {
+  for (const auto& [line, message] : problems) {
     if (lines.size() == kMostProblemsShown) {
       lines.emplace_back("and more");
       break;
     }
     // A mistake under an anchor is met once for each alias.
-    if (std::ranges::count(lines, problem.message) == 0) lines.push_back(problem.message);
+    if (std::ranges::count(lines, message) == 0) lines.push_back(message);
   }
   throw UserError("{}", fmt::join(lines, "\n"));
 }
 
 Value Value::or_flag(std::string flag, const std::optional<std::string>& typed) const {
   if (!typed) return *this;
-  reading_->flags.push_back({.kind = Node::Kind::text, .text = *typed});
+  reading_->flags.push_back({.kind = Element::Kind::text, .text = *typed});
   return {*reading_, &reading_->flags.back(), std::move(flag), 0};
 }
 
@@ -54,7 +52,7 @@ void Value::complain(std::string_view message) const {
   std::string place;
   if (line_ > 0) place = fmt::format("{}:{}: ", reading_->file.string(), line_);
   if (!name_.empty()) place += name_ + ": ";
-  reading_->problems.push_back({line_, on_one_line(place.append(message))});
+  reading_->problems.emplace(line_, on_one_line(place.append(message)));
 }
 
 bool Value::parse(const Parser& parser) const {
@@ -62,10 +60,10 @@ bool Value::parse(const Parser& parser) const {
   try {
     if (is_null()) throw UserError("the value is missing: write one, or remove the key");
     if (!is_text()) throw UserError("expected one value, not a {}", is_list() ? "list" : "map");
-    if (node_->text.starts_with("\u201c") || node_->text.starts_with("\u2018")) {
+    if (element_->text.starts_with("\u201c") || element_->text.starts_with("\u2018")) {
       throw UserError("curly quotes would become part of the value: use straight ones");
     }
-    parser(node_->text);
+    parser(element_->text);
     return true;
   } catch (const UserError& error) {
     complain(error.what());
@@ -163,26 +161,27 @@ std::vector<Value> Value::items() const {
   if (!given() || is_null()) return {};
   if (!is_list()) return {*this};
   std::vector<Value> items;
-  items.reserve(node_->children.size());
-  for (const Node& item : node_->children) {
+  items.reserve(element_->children.size());
+  for (const Element& item : element_->children) {
     // yaml-cpp places an empty item at whatever follows it.
-    items.emplace_back(*reading_, &item, name_, item.kind == Node::Kind::null ? line_ : item.line);
+    items.emplace_back(*reading_, &item, name_,
+                       item.kind == Element::Kind::null ? line_ : item.line);
   }
   return items;
 }
 
 std::vector<Value> Value::members() const {
   if (!given() || is_null()) return {};
-  if (!is(Node::Kind::map)) {
+  if (!is(Element::Kind::map)) {
     complain(is_list() ? "expected 'key: value' lines, not a list: remove the dashes"
                        : "expected 'key: value' lines, with a space after each colon");
     return {};
   }
   std::vector<Value> members;
   std::map<std::string_view, int> first_lines;
-  for (const Node& node : node_->children) {
-    const Value member(*reading_, &node, name_of(node.key), node.line);
-    if (const auto [first, is_new] = first_lines.emplace(node.key, node.line); is_new) {
+  for (const Element& element : element_->children) {
+    const Value member(*reading_, &element, name_of(element.key), element.line);
+    if (const auto [first, is_new] = first_lines.emplace(element.key, element.line); is_new) {
       members.push_back(member);
     } else {
       member.complain(fmt::format("already set on line {}: keep one of the two", first->second));
@@ -218,7 +217,7 @@ std::string Section::cure_for(const std::string& key) const {
       homes.push_back(fmt::format("under '{}'", known.substr(0, known.rfind('.'))));
     }
   }
-  const std::string spelling = suggest(key, asked_);
+  std::string spelling = suggest(key, asked_);
   if (homes.empty()) return spelling;
   const std::string placing = fmt::format("it belongs {}", fmt::join(homes, " or "));
   return spelling.ends_with('?') ? fmt::format("{}, or {}", placing, spelling) : placing;

@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <functional>
 #include <limits>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -19,14 +20,9 @@ namespace larder::config {
 
 // What all the values of one load share.
 struct Reading {
-  struct Problem {
-    int line;
-    std::string message;
-  };
-
   std::filesystem::path file;
-  std::vector<Problem> problems;
-  std::deque<Node> flags;
+  std::multimap<int, std::string> problems;  // By line.
+  std::deque<Element> flags;
   // Every key there is, to tell a misplaced one where it belongs.
   std::vector<std::string> keys;
   // A survey reads nothing, enters every section and list once, and so fills `keys`.
@@ -42,20 +38,20 @@ class Value {
  public:
   using Parser = std::function<void(const std::string&)>;
 
-  Value(Reading& reading, const Node* node, std::string name, int line)
-      : reading_(&reading), node_(node), name_(std::move(name)), line_(line) {}
+  Value(Reading& reading, const Element* element, std::string name, int line)
+      : reading_(&reading), element_(element), name_(std::move(name)), line_(line) {}
 
   // The flag in place of this setting, if it was typed.
   Value or_flag(std::string flag, const std::optional<std::string>& typed) const;
   // Absent in place of a text, for a section whose main key may stand for the whole of it.
   Value unless_text() const { return is_text() ? Value(*reading_, nullptr, name_, line_) : *this; }
 
-  bool given() const { return node_ != nullptr; }
-  bool is_text() const { return is(Node::Kind::text); }
-  bool is_list() const { return is(Node::Kind::list); }
-  bool is_null() const { return is(Node::Kind::null); }
+  bool given() const { return element_ != nullptr; }
+  bool is_text() const { return is(Element::Kind::text); }
+  bool is_list() const { return is(Element::Kind::list); }
+  bool is_null() const { return is(Element::Kind::null); }
   int line() const { return line_; }
-  const std::string& key() const { return node_->key; }
+  const std::string& key() const { return element_->key; }
   void complain(std::string_view message) const;
 
   // Passes the text to `parser`, whose UserError becomes a complaint.
@@ -88,13 +84,13 @@ class Value {
  private:
   friend class Section;
 
-  bool is(Node::Kind kind) const { return node_ && node_->kind == kind; }
-  bool is_flag() const { return node_ && node_->line == 0; }
+  bool is(Element::Kind kind) const { return element_ && element_->kind == kind; }
+  bool is_flag() const { return element_ && element_->line == 0; }
   std::string name_of(std::string_view key) const;
   std::optional<std::size_t> index_among(const std::vector<std::string_view>& names) const;
 
   Reading* reading_;
-  const Node* node_;
+  const Element* element_;
   std::string name_;  // "store.size" or "--size".
   int line_;          // For an absent setting, that of its section.
 };
