@@ -10,6 +10,9 @@ namespace {
 constexpr auto kStatusClasses =
     std::to_array<std::string_view>({"none", "1xx", "2xx", "3xx", "4xx", "5xx"});
 
+// The reason of a PURGE request that succeeded is this, and then the kind of purge.
+constexpr std::string_view kPurgeReason = "purge-";
+
 // RFC 9110 has a status above 599 read as a server's error.
 std::size_t status_class(int status) {
   return std::clamp(status / 100, 0, 5);
@@ -113,9 +116,9 @@ void TrafficCounts::count(const cache::RequestReport& report) {
   if (!report.reason.empty()) reasons[report.reason].add();
   first_byte[outcome].add(report.first_byte);
   duration[outcome].add(report.duration);
-  const bool is_purge = report.outcome == cache::Outcome::local && report.status == 200 &&
-                        report.request && report.request->method == "PURGE";
-  if (is_purge) purges[static_cast<std::size_t>(cache::Purge::Kind::url)].add();
+  if (report.outcome != cache::Outcome::local || !report.reason.starts_with(kPurgeReason)) return;
+  const auto* kind = std::ranges::find(kPurgeKinds, report.reason.substr(kPurgeReason.size()));
+  if (kind != kPurgeKinds.end()) purges[kind - kPurgeKinds.begin()].add();
 }
 
 void TrafficCounts::count(const cache::FetchReport& report) {

@@ -80,7 +80,8 @@ net::Task<> serve_purge(Visit& visit) {
     purge_url(store, site, visit.url, soft, saving.callback());
   }
   const bool durable = co_await saving.get();
-  if (durable) co_return co_await visit.answer_locally(200, "purged", "Purged.");
+  const std::string_view reason = by_pattern ? "purge-prefix" : "purge-url";
+  if (durable) co_return co_await visit.answer_locally(200, reason, "Purged.");
   co_await visit.answer_locally(503, "disk-failing", "Purged, but the disk could not record it.");
 }
 
