@@ -67,7 +67,7 @@ ScriptedServer::~ScriptedServer() {
 
 void ScriptedServer::serve(int connection) const {
   for (std::string request; receive_more(connection, request);) {
-    if (!request.ends_with("\r\n\r\n")) continue;
+    if (request.find("\r\n\r\n") == std::string::npos) continue;
     const Reply reply = script_(request);
     request.clear();
     ::send(connection, reply.bytes.data(), reply.bytes.size(), MSG_NOSIGNAL);
