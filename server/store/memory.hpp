@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "server/store/chunk.hpp"
+#include "server/store/device.hpp"
 
 namespace larder::store {
 
@@ -15,7 +16,6 @@ namespace larder::store {
 class Memory {
  public:
   explicit Memory(std::uint64_t limit) : limit_(limit) {}
-  ~Memory();
 
   std::uint64_t limit() const { return limit_; }
   std::uint64_t used() const { return used_.load(std::memory_order_relaxed); }
@@ -25,14 +25,16 @@ class Memory {
   friend class Buffer;
   friend class Charge;
 
-  char* allocate(std::size_t capacity);
-  void release(char* data, std::size_t capacity);
+  using Storage = std::unique_ptr<char[]>;
+
+  Storage allocate(std::size_t capacity);
+  void release(Storage storage, std::size_t capacity);
 
   const std::uint64_t limit_;
   std::atomic<std::uint64_t> used_{0};
-  // Whole chunks are recycled, since aligned allocations fragment the heap.
+  // Whole chunks are recycled, since one thread's heap cannot use what another's has free.
   std::mutex mutex_;
-  std::vector<char*> spare_chunks_;
+  std::vector<Storage> spare_chunks_;
 };
 
 // Bytes that count as used for as long as this lives.
@@ -57,11 +59,15 @@ class Charge {
 // Every Chunk is one of these. A capacity of whole blocks is aligned for the device.
 class Buffer final : public Chunk {
  public:
-  // What a buffer costs beside its bytes: itself, the heap's headers, its place in the RAM tier.
-  static constexpr std::uint64_t kOverhead = 160;
+  // Aligning by hand takes a block more, but aligned allocations fragment the heap far worse.
+  static constexpr std::size_t padded(std::size_t capacity) {
+    return capacity % kBlockSize == 0 ? capacity + kBlockSize : capacity;
+  }
+  // With the buffer itself, the heap's headers and its place in the RAM tier.
+  static constexpr std::uint64_t cost(std::size_t capacity) { return padded(capacity) + 128; }
 
   Buffer(Memory& memory, std::size_t capacity);
-  ~Buffer() { charge_.memory().release(data_, capacity_); }
+  ~Buffer() { charge_.memory().release(std::move(storage_), capacity_); }
 
   void set_size(std::size_t size) { size_ = static_cast<std::uint32_t>(size); }
   std::span<char> span() { return {data_, capacity_}; }
@@ -69,6 +75,7 @@ class Buffer final : public Chunk {
 
  private:
   Charge charge_;
+  Memory::Storage storage_;
 };
 
 using BufferPtr = std::shared_ptr<Buffer>;

@@ -1,52 +1,43 @@
 #include "server/store/ram_tier.hpp"
 
 #include <algorithm>
-#include <new>
+#include <utility>
 
 namespace larder::store {
 namespace {
 
-constexpr std::size_t kMostSpareChunks = 32;
+constexpr std::size_t kMostSpareChunks = 16;
 // A search for room gives up after this many parts that readers hold.
 constexpr int kMostInUse = 256;
 // And after this many second chances, it gives no more: hits may be setting the flags again.
 constexpr int kMostSecondChances = 1 << 20;
 
-std::align_val_t alignment_for(std::size_t capacity) {
-  return std::align_val_t{capacity > 0 && capacity % kBlockSize == 0 ? kBlockSize : 16};
-}
-
 }  // namespace
 
-Memory::~Memory() {
-  for (char* data : spare_chunks_) operator delete(data, alignment_for(kChunkSize));
-}
-
-char* Memory::allocate(std::size_t capacity) {
+Memory::Storage Memory::allocate(std::size_t capacity) {
   if (capacity == kChunkSize) {
     const std::lock_guard lock(mutex_);
     if (!spare_chunks_.empty()) {
-      char* data = spare_chunks_.back();
+      Storage storage = std::move(spare_chunks_.back());
       spare_chunks_.pop_back();
-      return data;
+      return storage;
     }
   }
-  return static_cast<char*>(operator new(capacity, alignment_for(capacity)));
+  return std::make_unique_for_overwrite<char[]>(Buffer::padded(capacity));
 }
 
-void Memory::release(char* data, std::size_t capacity) {
-  if (capacity == kChunkSize) {
-    const std::lock_guard lock(mutex_);
-    if (spare_chunks_.size() < kMostSpareChunks) {
-      spare_chunks_.push_back(data);
-      return;
-    }
-  }
-  operator delete(data, alignment_for(capacity));
+void Memory::release(Storage storage, std::size_t capacity) {
+  if (capacity != kChunkSize) return;
+  const std::lock_guard lock(mutex_);
+  if (spare_chunks_.size() < kMostSpareChunks) spare_chunks_.push_back(std::move(storage));
 }
 
-Buffer::Buffer(Memory& memory, std::size_t capacity) : charge_(memory, capacity + kOverhead) {
-  data_ = memory.allocate(capacity);
+Buffer::Buffer(Memory& memory, std::size_t capacity)
+    : charge_(memory, cost(capacity)), storage_(memory.allocate(capacity)) {
+  void* start = storage_.get();
+  std::size_t room = padded(capacity);
+  if (room > capacity) std::align(kBlockSize, capacity, start, room);
+  data_ = static_cast<char*>(start);
   capacity_ = static_cast<std::uint32_t>(capacity);
 }
 
@@ -78,7 +69,7 @@ bool RamTier::make_room(std::uint64_t bytes) {
 }
 
 BufferPtr RamTier::allocate(std::size_t capacity) {
-  make_room(capacity + Buffer::kOverhead);
+  make_room(Buffer::cost(capacity));
   return std::make_shared<Buffer>(memory_, capacity);
 }
 

@@ -37,8 +37,9 @@ void Saver::stop() {
 }
 
 void Saver::after_purge(Done done) {
-  if (done) waiters_.push_back({0, std::move(done)});
   purged_ = true;
+  if (!done) return;
+  waiters_.push_back({0, std::move(done)});
   parts_.save_soon();
 }
 
@@ -109,10 +110,7 @@ Frames Saver::save_changes() {
   lock.unlock();
   written.clear();
 
-  // A damaged last frame looks like a torn one. A frame after a purge tells them apart.
-  if (std::exchange(needs_seal_, purged && !changes.entries.empty()) && changes.entries.empty()) {
-    changes.entries.add_empty_frame();
-  }
+  seal(changes.entries, purged);
   changed_ = changed_ || !changes.entries.empty();
   std::ranges::move(changes.leases, std::back_inserter(leases_));
   behind_ = behind_ || !parts_.disk.healthy() || !journal_.has_room(changes.entries) ||
@@ -124,6 +122,18 @@ Frames Saver::save_changes() {
     writes_.start(std::unique_lock(parts_.mutex));
   }
   return std::move(changes.entries);
+}
+
+// A damaged last frame looks like a torn one, and would be dropped with the purge that it holds.
+// So such a frame gets a successor in the next pass, an empty one if need be.
+void Saver::seal(Frames& entries, bool purged) {
+  if (!entries.empty()) {
+    last_frame_ = LastFrame::open;
+  } else if (last_frame_ == LastFrame::holds_purge) {
+    entries.add_empty_frame();
+    last_frame_ = LastFrame::sealed;
+  }
+  if (purged && last_frame_ == LastFrame::open) last_frame_ = LastFrame::holds_purge;
 }
 
 void Saver::settle(bool durable) {
@@ -141,6 +151,7 @@ bool Saver::wants_checkpoint() const {
 // The store goes on changing meanwhile. Those changes go to the old journal as ever, and again
 // after the objects here, where replaying them puts right whatever was copied too early.
 bool Saver::checkpoint(std::uint64_t size, std::uint64_t region) {
+  const bool recovering = !parts_.disk.healthy();
   if (!journal_.begin_checkpoint(size, region)) return false;
   std::unique_lock lock(parts_.mutex);
   const std::vector<InodeNumber> order = catalog_.order();
@@ -156,11 +167,11 @@ bool Saver::checkpoint(std::uint64_t size, std::uint64_t region) {
   behind_ = !write_objects(order, rest) || !journal_.finish_checkpoint(rest);
   if (behind_) return false;
 
-  needs_seal_ = false;
+  last_frame_ = LastFrame::sealed;
   lock.lock();
   ++parts_.counters.checkpoints;
   lock.unlock();
-  parts_.disk.note_recovered();
+  if (recovering) parts_.disk.note_recovered();
   settle(true);
   return true;
 }

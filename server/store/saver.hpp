@@ -25,13 +25,15 @@ class Saver {
   void stop();
 
   // Both need the store's lock, and a store that is not closed.
-  // `done` runs once the journal's entries so far are durable.
+  // `done` runs once the journal's entries so far are durable. Without it there is no hurry.
   void after_purge(Done done);
   // The same, and for the objects committed so far. A failing disk is tried at once.
   void after_flush(Done done);
 
  private:
   using SteadyTime = std::chrono::steady_clock::time_point;
+
+  enum class LastFrame { sealed, open, holds_purge };
 
   struct Waiter {
     std::uint64_t change;  // The last commit or refresh that it waits for.
@@ -41,6 +43,7 @@ class Saver {
   void run();
   void pass(bool retry_now);
   Frames save_changes();
+  void seal(Frames& entries, bool purged);
   void settle(bool durable);
   bool wants_checkpoint() const;
   bool checkpoint() {
@@ -65,7 +68,7 @@ class Saver {
   // The thread's own.
   // The journal lacks some entries, so nothing is durable before the next checkpoint.
   bool behind_ = false;
-  bool needs_seal_ = false;
+  LastFrame last_frame_ = LastFrame::open;
   bool changed_ = false;  // Since the last checkpoint.
   std::vector<std::shared_ptr<Lease>> leases_;
   std::vector<Done> due_;

@@ -40,7 +40,7 @@ class OpenStore final : public Store {
   }
 
   MutableChunkPtr try_allocate_chunk(std::size_t capacity) override {
-    return parts_.ram.make_room(capacity + Buffer::kOverhead) ? allocate_chunk(capacity) : nullptr;
+    return parts_.ram.make_room(Buffer::cost(capacity)) ? allocate_chunk(capacity) : nullptr;
   }
 
   Lookup find(std::string_view key, std::optional<std::uint64_t> variant) override {

@@ -171,8 +171,8 @@ std::optional<Superblock> Volume::identify() {
         "store",
         name_, version, kFormatVersion);
   }
-  // A file that was cut short is made whole again, but a device cannot be.
-  if (newest && (!is_block_device_ || newest->size <= length())) return newest;
+  // One that was cut short may have lost purges with the end of its journal.
+  if (newest && newest->size <= length()) return newest;
   if (claims[0] || claims[1]) {
     log::warning("the store {} is damaged, and starts empty", name_);
     return std::nullopt;

@@ -43,7 +43,7 @@ void WriteQueue::push_tail(const BodyPtr& body) {
 void WriteQueue::push(Job job) {
   ++job.body->writes_pending;
   queued_bytes_ += job.bytes;
-  backlog_bytes_ += job.bytes;
+  backlog_bytes_ += job.ram();
   queue_.push_back(std::move(job));
 }
 
@@ -173,6 +173,7 @@ BufferPtr WriteQueue::encode_tail(const Job& job) {
 void WriteQueue::complete(Job& job, bool written) {
   Body& body = *job.body;
   const bool has_slot = job.chunk && (!job.version || job.index > 0);
+  const std::uint64_t ram = job.ram();
   job.chunk.reset();
   if (written && has_slot) parts_.ram.add(job.body, job.index);
 
@@ -180,7 +181,7 @@ void WriteQueue::complete(Job& job, bool written) {
   if (!written) catalog_.abandon(body, Refusal::disk_failing);
   const bool readable = written || body.committed;
   --in_flight_;
-  backlog_bytes_ -= job.bytes;
+  backlog_bytes_ -= ram;
   if (--body.writes_pending == 0 && body.saving) {
     if (body.failure) {
       finish(job.body, false);

@@ -57,6 +57,11 @@ class WriteQueue {
     VersionPtr version;  // Set for a tail.
     std::uint16_t revision = 0;
     Extents target;
+
+    // A tail is written from a copy.
+    std::uint64_t ram() const {
+      return Buffer::cost(bytes) + (version && chunk ? chunk->size() : 0);
+    }
   };
 
   void push(Job job);
