@@ -1,0 +1,1 @@
+larder_tests(store larder_store PkgConfig::zstd)
