@@ -1,0 +1,2 @@
+add_executable(store_bench measure.cpp)
+target_link_libraries(store_bench PRIVATE larder_store larder_trace)
