@@ -48,12 +48,7 @@ void Pump::store_chunk() {
 
 void Pump::commit() {
   if (!writer_) return;
-  if (chunk_ && !expected_) {
-    // A small body must not hold a whole chunk of RAM for as long as it is cached.
-    store::MutableChunkPtr fitted = store_.allocate_chunk(filled_);
-    std::copy_n(chunk_->data(), filled_, fitted->data());
-    chunk_ = std::move(fitted);
-  }
+
   if (chunk_) writer_->append(chunk_, filled_, {});
   if (!writer_->commit()) stop_storing(writer_->failure().value_or(store::Refusal::policy));
 }

@@ -9,9 +9,8 @@ namespace larder::cache {
 class Pump {
  public:
   // `writer` may be null.
-  Pump(store::Store& store, Spool& spool, std::unique_ptr<store::Writer> writer,
-       std::optional<std::uint64_t> size)
-      : store_(store), spool_(spool), writer_(std::move(writer)), expected_(size) {}
+  Pump(Spool& spool, std::unique_ptr<store::Writer> writer, std::optional<std::uint64_t> size)
+      : spool_(spool), writer_(std::move(writer)), expected_(size) {}
 
   // True if the whole body came. By then it is in the store, and readers have seen neither its
   // last byte nor its end: a client that has a whole response will find it stored.
@@ -29,7 +28,6 @@ class Pump {
   void commit();
   void stop_storing(store::Refusal why);
 
-  store::Store& store_;
   Spool& spool_;
   std::unique_ptr<store::Writer> writer_;
   std::optional<std::uint64_t> expected_;

@@ -2,8 +2,6 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include <random>
-
 #include "server/cache/compress.hpp"
 #include "server/cache/fill.hpp"
 #include "server/cache/pump.hpp"
@@ -15,11 +13,6 @@ namespace {
 
 using Kind = Answer::Kind;
 using net::Task;
-
-std::uint64_t draw_id() {
-  std::random_device source;
-  return std::uint64_t{source()} << 32 | source();
-}
 
 class FillRun {
  public:
@@ -132,7 +125,8 @@ class FillRun {
     http::Fields& fields = response().fields;
     const http::Coding coding = http::content_coding(fields);
     const bool negotiated = coding != http::Coding::identity && order_.codings.has(coding);
-    const bool varies = negotiated || is_compressible(*order_.route, status, fields, answer_->size);
+    const bool varies = negotiated || order_.varies_by_encoding ||
+                        is_compressible(*order_.route, status, fields, answer_->size);
     if (varies) http::add_to_vary(fields, "Accept-Encoding");
     describe({.status = status, .coding = negotiated ? coding : http::Coding::identity}, fields,
              verdict);
@@ -143,7 +137,7 @@ class FillRun {
 
   Task<> take_first_slice() {
     const auto stated = stated_range();
-    const Slicing slicing{draw_id(), stated.total.value_or(0), slice_size()};
+    const Slicing slicing{random_id(), stated.total.value_or(0), slice_size()};
     const bool as_asked = slicing.total > 0 && stated.range == slicing.range_of(*order_.slice);
     const bool is_whole = as_asked && stated.range->size() == slicing.total;
     response().fields.remove("Content-Range");
@@ -191,14 +185,15 @@ class FillRun {
     if (writer) answer_->object = writer->object();
     const bool resumable = order_.whole || can_resume(answer_->meta, answer_->fields);
     fill_->spool().begin(answer_->object, resumable);
-    Pump pump(store_, fill_->spool(), std::move(writer), size);
+    Pump pump(fill_->spool(), std::move(writer), size);
     // Without a body, the head is the last that a client sees.
     if (size != 0) publish(Kind::shared);
     const bool whole = co_await pump.run(*trip_);
     trip_.reset();
-    if (const auto refusal = pump.refusal()) {
-      worker_.cache.notes.write(order_.key, {.not_stored_reason = store::to_string(*refusal),
-                                             .size = whole ? std::optional(pump.size()) : size});
+    const std::string_view reason =
+        pump.refusal() ? store::to_string(*pump.refusal()) : answer_->not_stored_reason;
+    if (!reason.empty()) {
+      worker_.cache.notes.write(order_.key, {reason, whole ? pump.size() : order_.size_hint});
     }
     unlist();
     pump.finish(whole);
@@ -241,6 +236,8 @@ class FillRun {
 
   std::unique_ptr<store::Writer> create(const store::Ticket& ticket, store::Head head,
                                         std::optional<std::uint64_t> size) {
+    // The store would make room for as much of it as it may take, in vain.
+    if (!size && order_.size_hint > store_.max_object_size()) size = order_.size_hint;
     store::Created created =
         store_.create(ticket, std::move(head), {size, order_.size_hint, trip_->first_byte()});
     if (created.writer) {

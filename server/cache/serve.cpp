@@ -23,6 +23,8 @@ using Kind = Answer::Kind;
 constexpr unsigned kMaxAttempts = 6;
 // From this attempt on it waits for nobody.
 constexpr unsigned kAttemptsInCompany = 3;
+// An origin may well call its own site through the node, but not again and again.
+constexpr unsigned kMaxPasses = 3;
 // A range of an object that cannot be sliced fetches all of it, up to this size.
 constexpr std::uint64_t kLargestWholeForARange = 16 * kMiB;
 
@@ -73,7 +75,7 @@ class CachedRequest {
   }
 
   void revalidate_in_background(std::uint32_t epoch) {
-    if (visit_.is_looping()) return;
+    if (visit_.earlier_passes() > 0) return;
     Order order = make_order(cache_.notes.find(visit_.key));
     order.in_background = true;
     order.request.method = order.outgoing.method = "GET";
@@ -111,7 +113,10 @@ class CachedRequest {
   }
 
   Task<bool> ask_origin(std::uint32_t epoch) {
-    if (visit_.is_looping()) co_return false;
+    const unsigned passes = visit_.earlier_passes();
+    if (passes >= kMaxPasses) co_return false;
+    // Or it might wait for the very fill that sent it.
+    alone_ = alone_ || passes > 0;
     const Note note = cache_.notes.find(visit_.key);
     Order order = make_order(note);
     as_client_asked_ = !found_.copy && expects_not_to_store(note);
@@ -246,7 +251,7 @@ Task<> serve(Visit& visit) {
       co_return co_await visit.answer_locally(504, "only-if-cached", "It is not stored here.");
     }
   }
-  if (visit.is_looping()) {
+  if (visit.earlier_passes() >= kMaxPasses) {
     co_return co_await visit.answer_locally(508, "loop", "The origin leads back to this node.");
   }
   const std::string_view reason = bypass.empty() ? "unsettled" : bypass;

@@ -1,5 +1,7 @@
 #include "server/cache/visit.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <array>
 
@@ -11,7 +13,11 @@
 namespace larder::cache {
 namespace {
 
-constexpr unsigned kMaxHops = 8;
+// Our entry in CDN-Loop (RFC 8586), which tells this node from others in front of it or behind.
+std::string loop_mark(const Cache& cache) {
+  return fmt::format("larder-{:016x}", cache.id);
+}
+
 // The key's host for an HTTP/1.0 request that names none.
 constexpr std::string_view kNoHost = "no-host.invalid";
 
@@ -85,6 +91,7 @@ origin::Outgoing Visit::outgoing() const {
     out.fields.add("X-Forwarded-Host", out.client_host);
   }
   add_to_list(out.fields, "Via", via(request.version));
+  add_to_list(out.fields, "CDN-Loop", loop_mark(worker.cache));
   add_to_list(out.fields, "Surrogate-Capability", http::kSurrogateCapability);
   apply(route->request_headers, out.fields);
   return out;
@@ -102,11 +109,12 @@ origin::Outgoing Visit::outgoing_for_all() const {
   return out;
 }
 
-bool Visit::is_looping() const {
-  unsigned hops = 0;
-  http::for_each_member(request.fields, "Via",
-                        [&](std::string_view hop) { hops += hop.ends_with(" larder") ? 1 : 0; });
-  return hops >= kMaxHops;
+unsigned Visit::earlier_passes() const {
+  unsigned passes = 0;
+  http::for_each_member(request.fields, "CDN-Loop", [&](std::string_view mark) {
+    if (mark == loop_mark(worker.cache)) ++passes;
+  });
+  return passes;
 }
 
 void Visit::start_response(net::ResponseHead head, const http::Freshness* freshness) {

@@ -24,8 +24,8 @@ struct Visit {
   origin::Outgoing outgoing() const;
   // The same for an answer that all clients may be given: with no conditions and no range.
   origin::Outgoing outgoing_for_all() const;
-  // Whether the request has been through so many nodes that they must form a ring.
-  bool is_looping() const;
+  // How often the request has been through this node before.
+  unsigned earlier_passes() const;
 
   // Adds our own fields, and those of the route.
   void start_response(net::ResponseHead head, const http::Freshness* freshness = nullptr);

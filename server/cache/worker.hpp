@@ -10,6 +10,8 @@
 
 namespace larder::cache {
 
+std::uint64_t random_id();
+
 // What all network threads share.
 struct Cache {
   // Each holds a whole body in memory. Further clients get the plain copy.
@@ -22,6 +24,7 @@ struct Cache {
         notes(clock),
         compressors("larder-compress", (threads + 1) / 2, kMaxCompressions) {}
 
+  const std::uint64_t id = random_id();
   store::Store& store;
   net::ClientLimits& client_limits;
   FillTable fills;

@@ -43,9 +43,20 @@ std::deque<Wire> TestNode::begin(std::size_t count, std::string_view target,
                                  std::string_view fields) const {
   std::deque<Wire> clients;
   while (clients.size() < count) clients.emplace_back(address()).ask("GET", target, fields);
+  settle();
+  return clients;
+}
+
+void TestNode::settle() const {
   // Connections go to the threads in turn, and each thread takes its own in order.
   for (unsigned round = 0; round < 2 * config_.threads; ++round) ask("GET", "not-a-target");
-  return clients;
+}
+
+void TestNode::outwait_clients(Duration step) {
+  await([&] {
+    clock.advance(step);
+    return metrics().total("larder_open_connections") == 0;
+  });
 }
 
 Message TestNode::admin(std::string_view target, std::string_view post) const {

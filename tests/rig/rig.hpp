@@ -23,6 +23,11 @@ class TestNode {
   std::deque<Wire> begin(std::size_t count, std::string_view target,
                          std::string_view fields = {}) const;
 
+  // Returns once the node has done all that it can with what was sent so far.
+  void settle() const;
+  // Moves the clock on until the node has given up on every connection.
+  void outwait_clients(Duration step);
+
   Message admin(std::string_view target, std::string_view post = {}) const;
   Samples metrics() const;
   // For what the node does after it has answered. Throws after a minute.

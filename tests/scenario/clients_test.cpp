@@ -17,14 +17,6 @@ void echo_target(Call& call) {
   call.reply(200, kCacheable, call.request.target());
 }
 
-// Moves the clock on until the node has given up on every connection.
-void outwait(TestNode& node, Duration step) {
-  await([&] {
-    node.clock.advance(step);
-    return node.metrics().total("larder_open_connections") == 0;
-  });
-}
-
 TEST(Clients, MayPipelineAndSendAByteAtATime) {
   const std::string requests =
       "GET /1 HTTP/1.1\r\nHost: a\r\n\r\n"
@@ -96,7 +88,7 @@ TEST(Clients, ThatDawdleAreCutOff) {
   Wire slow_body(rig.address());
   slow_body.ask("POST", "/a", "Content-Length: 10\r\n");
   auto slow_reader = rig.begin(1, "/large");
-  outwait(rig, 5s);
+  rig.outwait_clients(5s);
   EXPECT_TRUE(idle.ends());
   EXPECT_EQ(slow_head.read().status(), 408);
   EXPECT_EQ(slow_body.read().status(), 400);

@@ -75,6 +75,7 @@ TEST(Origins, AStallOnAReusedConnectionGives504ToEveryWaiter) {
   rig.get("/warm");
   auto clients = rig.begin(6, "/a");
   rig.origin.request(2);
+  rig.settle();
   rig.clock.advance(30s);
   for (Wire& client : clients) EXPECT_EQ(client.read().status(), 504);
   EXPECT_EQ(rig.origin.requests(), 2);
@@ -239,11 +240,12 @@ TEST(Streams, AWebSocketPassesBothWays) {
   EXPECT_EQ(switched["Upgrade"], "websocket");
   EXPECT_EQ(client.read_raw(5), "hello");
   for (const std::string word : {"ping", "pong"}) {
+    rig.settle();
     rig.clock.advance(50min);
     client.send(word);
     EXPECT_EQ(client.read_raw(5), word + "!");
   }
-  rig.clock.advance(61min);
+  rig.outwait_clients(61min);
   EXPECT_TRUE(client.ends());
 }
 

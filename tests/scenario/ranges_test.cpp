@@ -82,6 +82,8 @@ TEST(Slices, SeekingInATenGigabyteVideoFetchesOnlyWhatIsNeeded) {
     EXPECT_TRUE(has_body(response, wanted, 206));
     EXPECT_TRUE(says(response, expected));
     EXPECT_TRUE(response["Content-Range"].ends_with("/10000000000"));
+
+    rig.await_metric("larder_store_objects", 3);
     rig.restart();
   }
   EXPECT_EQ(rig.ask("HEAD", "/video")["Content-Length"], "10000000000");
