@@ -37,15 +37,17 @@ def purge(node: harness.Server, number: int) -> None:
 
 
 def kill_under_load(build: Path, node: harness.Server, seed: int, tally: Counter[str]) -> None:
-    trace = f"generate:zipf:objects=20000,alpha=0.8,size=16KiB,max-size=2MiB,seed={seed}"
+    draw = random.Random(seed).uniform
+    # Only the exponent changes, so that each round asks for objects that earlier ones stored.
+    trace = f"generate:zipf:objects=20000,alpha={draw(0.6, 1):.3f},size=16KiB,max-size=2MiB"
     command = [str(build / "larder"), "replay", trace, "--target", node.url, "--host", HOST,
                "--send-size", "--connections", "16", "--format", "json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as replay:
         hits(node, 0)
-        time.sleep(random.Random(seed).uniform(0.1, 0.6))
+        time.sleep(draw(0.1, 0.6))
         hits(node, 0)
         purge(node, 0)
-        time.sleep(random.Random(-seed).uniform(0, 0.1))
+        time.sleep(draw(0, 0.1))
         node.process.kill()
         node.process.wait()
         replay.send_signal(signal.SIGINT)
