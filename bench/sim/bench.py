@@ -75,7 +75,7 @@ def rank_policies(ours: Ratios) -> None:
     print(f"\nMisses as a share of LRU's, over {len(ours['lru'])} cases:")
     rows = [[policy, *against_lru(policy, 1), *against_lru(policy, 0)] for policy in ours]
     harness.print_table(["Policy", "Bytes, mean", "Worst", "Requests, mean", "Worst"],
-                        sorted(rows, key=lambda row: row[1]))
+                        sorted(rows, key=lambda row: str(row[1])))
 
 
 def compare_scip(ours: Ratios) -> bool:
