@@ -8,12 +8,15 @@ import os
 import shlex
 import subprocess
 import sys
+import tempfile
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PASSED = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "larder" / "tidy"
-TIDY = ["clang-tidy-19", "--quiet", "-p", "build", "--extra-arg=-Wno-unknown-warning-option"]
+TIDY = ["clang-tidy-19", "--quiet", "--config-file=.clang-tidy",
+        "--extra-arg=-Wno-unknown-warning-option"]
 
 
 def output_of(command: list[str]) -> str:
@@ -29,6 +32,11 @@ def is_shell_script(name: str) -> bool:
         return file.readline().startswith(b"#!/usr/bin/env bash")
 
 
+def flags_of(compile_command: str) -> list[str]:
+    words = shlex.split(compile_command)
+    return words[1:words.index("-o")]
+
+
 def fingerprint(compile_command: str) -> str:
     """Covers all that a clang-tidy result depends on: flags, checks, source and our headers."""
     words = shlex.split(compile_command)
@@ -40,15 +48,23 @@ def fingerprint(compile_command: str) -> str:
     return digest.hexdigest()
 
 
-def tidy(name: str, compile_command: str) -> bool:
-    stamp = PASSED / fingerprint(compile_command)
-    if stamp.exists():
+def tidy(commands: dict[str, str]) -> bool:
+    """Checks files that share their flags as one, since nearly all the time goes to the system's
+    headers. So two files of one directory may not use the same name, even in unnamed namespaces."""
+    stamps = {name: PASSED / fingerprint(command) for name, command in commands.items()}
+    unchecked = [name for name in commands if not stamps[name].exists()]
+    if not unchecked:
         return True
-    result = subprocess.run(TIDY + [name], check=False, capture_output=True, text=True)
+    with tempfile.NamedTemporaryFile("w", suffix=".cpp") as whole:
+        whole.writelines(f'#include "{ROOT / name}"  // NOLINT\n' for name in unchecked)
+        whole.flush()
+        result = subprocess.run([*TIDY, whole.name, "--", *flags_of(commands[unchecked[0]])],
+                                check=False, capture_output=True, text=True)
     if result.returncode != 0:
         print(result.stdout or result.stderr, flush=True)
         return False
-    stamp.touch()
+    for name in unchecked:
+        stamps[name].touch()
     return True
 
 
@@ -58,10 +74,14 @@ def tidy_all(sources: list[str], jobs: int) -> bool:
     unbuilt = [name for name in sources if name not in commands]
     for name in unbuilt:
         print(f"{name}: no CMake target builds this file")
+    groups: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for name in sources:
+        if name in commands:
+            groups[(os.path.dirname(name), *flags_of(commands[name]))][name] = commands[name]
     PASSED.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(jobs) as pool:
-        runs = [pool.submit(tidy, name, commands[name]) for name in sources if name in commands]
-    return not unbuilt and all(run.result() for run in runs)
+        results = list(pool.map(tidy, groups.values()))
+    return not unbuilt and all(results)
 
 
 def main() -> int:
