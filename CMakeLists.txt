@@ -10,9 +10,7 @@ include(cmake/Rooms.cmake)
 
 # Includes point one way: cli -> server | lab -> policies -> ml -> base.
 foreach(room base ml policies config lab server cli)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${room}/CMakeLists.txt)
-    add_subdirectory(${room})
-  endif()
+  add_subdirectory(${room})
 endforeach()
 
 if(LARDER_TESTS)

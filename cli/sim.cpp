@@ -59,7 +59,7 @@ std::uint64_t parse_block_size(std::string_view text) {
   return bytes;
 }
 
-sim::Options read_options(const Arguments& arguments) {
+sim::Options simulation_options(const Arguments& arguments) {
   const sim::Options defaults;
   return {
       .policies = items_of(arguments, "--policy", sim::parse_policies),
@@ -102,7 +102,7 @@ int run(const Arguments& arguments) {
     refuse_to_overwrite_trace(arguments, *path);
     page.emplace(*path);
   }
-  const sim::Results results = simulate(arguments, read_options(arguments));
+  const sim::Results results = simulate(arguments, simulation_options(arguments));
   print_tally(results.trace.tally);
   for (const std::string& note : results.notes()) fmt::print(stderr, "{}\n", note);
   fmt::print("{}", sim::print(results, format, arguments.has("--timing")));

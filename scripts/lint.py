@@ -16,7 +16,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 PASSED = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "larder" / "tidy"
 TIDY = ["clang-tidy-19", "--quiet", "--config-file=.clang-tidy",
-        "--extra-arg=-Wno-unknown-warning-option"]
+        "--extra-arg=-Wno-unknown-warning-option",
+        # libstdc++ 12 calls its own deprecated functions. The compiler checks our calls.
+        "--extra-arg=-Wno-deprecated-declarations"]
 
 
 def output_of(command: list[str]) -> str:

@@ -8,7 +8,7 @@
 namespace larder::sim {
 namespace {
 
-constexpr std::size_t kLookAhead = 12;
+constexpr std::size_t kPrefetchAhead = 12;
 constexpr double kThinning = 1.5;
 constexpr std::size_t kHugeRequests = 50'000'000;
 constexpr std::size_t kHugeObjects = 5'000'000;
@@ -18,7 +18,7 @@ constexpr std::size_t kHugeObjects = 5'000'000;
 // Unless flattened, g++ sees no effect in a call that only prefetches, and drops it.
 [[gnu::flatten]] void Survey::consume(std::span<const Event> events) {
   for (std::size_t i = 0; i < events.size(); ++i) {
-    if (i + kLookAhead < events.size()) objects_.prefetch(events[i + kLookAhead].id);
+    if (i + kPrefetchAhead < events.size()) objects_.prefetch(events[i + kPrefetchAhead].id);
     count(events[i]);
   }
 }

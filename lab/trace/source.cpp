@@ -46,7 +46,7 @@ class MemorySource final : public Source {
   std::string name_;
 };
 
-struct Sample {
+struct Sampling {
   double share = 1;
   std::uint64_t seed = 0;
 };
@@ -65,7 +65,7 @@ class FilterReader : public Reader {
 
 class SampledReader final : public FilterReader {
  public:
-  SampledReader(std::unique_ptr<Reader> whole, Sample sample)
+  SampledReader(std::unique_ptr<Reader> whole, Sampling sample)
       : FilterReader(std::move(whole)), sample_(sample) {}
 
   std::span<const Request> next() override {
@@ -90,7 +90,7 @@ class SampledReader final : public FilterReader {
     return static_cast<double>(hash64(id, sample_.seed ^ kSalt) >> 11) * 0x1p-53 < sample_.share;
   }
 
-  Sample sample_;
+  Sampling sample_;
   std::vector<Request> kept_;
   bool any_ = false;
 };
@@ -208,8 +208,8 @@ std::unique_ptr<Source> from_memory(std::vector<Request> requests, std::string n
 }
 
 std::unique_ptr<Source> sampled(std::unique_ptr<Source> source, double share, std::uint64_t seed) {
-  return std::make_unique<FilteredSource<SampledReader, Sample>>(std::move(source),
-                                                                 Sample{share, seed});
+  return std::make_unique<FilteredSource<SampledReader, Sampling>>(std::move(source),
+                                                                   Sampling{share, seed});
 }
 
 std::unique_ptr<Source> limited(std::unique_ptr<Source> source, std::uint64_t requests) {

@@ -10,8 +10,6 @@
 namespace larder::http {
 namespace {
 
-using Response = ResponseDirectives;
-
 constexpr std::string_view kSurrogateName =
     kSurrogateCapability.substr(0, kSurrogateCapability.find('='));
 
@@ -26,22 +24,23 @@ struct Directive {
   std::string_view argument;
 };
 
-constexpr std::array<std::pair<std::string_view, bool Response::*>, 7> kFlags{{
-    {"no-store", &Response::no_store},
-    {"public", &Response::is_public},
-    {"must-revalidate", &Response::must_revalidate},
-    {"proxy-revalidate", &Response::proxy_revalidate},
-    {"must-understand", &Response::must_understand},
-    {"no-transform", &Response::no_transform},
-    {"immutable", &Response::immutable},
+constexpr std::array<std::pair<std::string_view, bool ResponseDirectives::*>, 7> kSwitches{{
+    {"no-store", &ResponseDirectives::no_store},
+    {"public", &ResponseDirectives::is_public},
+    {"must-revalidate", &ResponseDirectives::must_revalidate},
+    {"proxy-revalidate", &ResponseDirectives::proxy_revalidate},
+    {"must-understand", &ResponseDirectives::must_understand},
+    {"no-transform", &ResponseDirectives::no_transform},
+    {"immutable", &ResponseDirectives::immutable},
 }};
 
-constexpr std::array<std::pair<std::string_view, std::optional<Duration> Response::*>, 4> kTimes{{
-    {"max-age", &Response::max_age},
-    {"s-maxage", &Response::s_maxage},
-    {"stale-while-revalidate", &Response::stale_while_revalidate},
-    {"stale-if-error", &Response::stale_if_error},
-}};
+constexpr std::array<std::pair<std::string_view, std::optional<Duration> ResponseDirectives::*>, 4>
+    kTimes{{
+        {"max-age", &ResponseDirectives::max_age},
+        {"s-maxage", &ResponseDirectives::s_maxage},
+        {"stale-while-revalidate", &ResponseDirectives::stale_while_revalidate},
+        {"stale-if-error", &ResponseDirectives::stale_if_error},
+    }};
 
 // Unless the argument is a sound list of field names, the directive covers the whole response.
 void restrict(std::string_view argument, bool& whole, std::vector<std::string_view>& withheld) {
@@ -54,8 +53,8 @@ void restrict(std::string_view argument, bool& whole, std::vector<std::string_vi
   whole = whole || !named;
 }
 
-void apply(const Directive& directive, Response& to) {
-  for (const auto& [name, flag] : kFlags) {
+void apply(const Directive& directive, ResponseDirectives& to) {
+  for (const auto& [name, flag] : kSwitches) {
     if (directive.is(name)) to.*flag = true;
   }
   for (const auto& [name, time] : kTimes) {
@@ -66,8 +65,8 @@ void apply(const Directive& directive, Response& to) {
   if (directive.is("no-cache")) restrict(directive.argument, to.no_cache, to.withheld);
 }
 
-Response cache_control(FieldsView response) {
-  Response directives;
+ResponseDirectives cache_control(FieldsView response) {
+  ResponseDirectives directives;
   for_each_member(response, "Cache-Control", [&](std::string_view member) {
     // "max-age=60; private" is a common slip, and must not lose its second half.
     while (!member.empty()) apply(Directive(take_member(member, ';')), directives);
@@ -75,7 +74,7 @@ Response cache_control(FieldsView response) {
   return directives;
 }
 
-std::optional<Response> cdn_cache_control(FieldsView response) {
+std::optional<ResponseDirectives> cdn_cache_control(FieldsView response) {
   std::vector<DictionaryMember> members;
   bool valid = true;
   response.for_each("CDN-Cache-Control", [&](std::string_view line) {
@@ -85,7 +84,7 @@ std::optional<Response> cdn_cache_control(FieldsView response) {
   });
   if (!valid || members.empty()) return std::nullopt;
 
-  Response directives{.targeted = true};
+  ResponseDirectives directives{.targeted = true};
   std::ranges::reverse(members);  // Here the last of two counts.
   for (const DictionaryMember& member : members) {
     if (member.value == "?0") continue;
@@ -100,8 +99,8 @@ std::optional<Response> cdn_cache_control(FieldsView response) {
 }
 
 // The Edge Architecture Specification 1.0. `target` is empty for directives aimed at nobody.
-std::optional<Response> surrogate_control(FieldsView response, std::string_view target) {
-  Response directives{.targeted = true};
+std::optional<ResponseDirectives> surrogate_control(FieldsView response, std::string_view target) {
+  ResponseDirectives directives{.targeted = true};
   for_each_member(response, "Surrogate-Control", [&](std::string_view member) {
     Directive directive(take_member(member, ';'));
     if (!equal_ignoring_case(trim(member), target)) return;
@@ -160,7 +159,7 @@ bool ResponseDirectives::withholds(std::string_view name) const {
 }
 
 ResponseDirectives response_directives(FieldsView response) {
-  Response general = cache_control(response);
+  ResponseDirectives general = cache_control(response);
   auto targeted = cdn_cache_control(response);
   if (!targeted) {
     targeted = surrogate_control(response, kSurrogateName);

@@ -19,6 +19,7 @@ Http2Exchange::Http2Exchange(Http2Link& link, std::int32_t id) : link_(link), id
   nghttp2_session_set_stream_user_data(link_.session(), id_, this);
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): posting fails only for want of memory.
 Http2Exchange::~Http2Exchange() {
   // After a whole response, this only tells the client to send no more (RFC 9113, section 8.1).
   reset(response_ended_ ? NGHTTP2_NO_ERROR : NGHTTP2_INTERNAL_ERROR);

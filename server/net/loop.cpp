@@ -58,6 +58,7 @@ Loop::Loop(const Clock& clock) : clock_(clock), asio_(std::make_unique<Asio>()) 
   std::signal(SIGPIPE, SIG_IGN);
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): posting fails only for want of memory.
 Loop::~Loop() {
   stop();
 }

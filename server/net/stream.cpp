@@ -307,7 +307,7 @@ void Stream::finish_writing() {
 void Stream::reset_on_close() {
   socket_->tls_open = false;
   // Not through Asio, which would take the option off again before it closes.
-  const linger at_once{.l_onoff = 1, .l_linger = 0};
+  const ::linger at_once{.l_onoff = 1, .l_linger = 0};
   ::setsockopt(socket_->descriptor(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }
 

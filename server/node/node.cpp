@@ -147,11 +147,11 @@ class Node::Parts {
  private:
   void start() {
     status_.phase = admin::Phase::ready;
-    for (std::size_t i = 0; i < acceptors_.size(); ++i) {
-      acceptors_[i].start(
-          [this, &listener = started_with_.listen[i]](const net::Accepted& accepted) {
-            threads_[next_thread_++ % threads_.size()].frontend.adopt(accepted, listener);
-          });
+    auto listener = started_with_.listen.begin();
+    for (net::Acceptor& acceptor : acceptors_) {
+      acceptor.start([this, &settings = *listener++](const net::Accepted& accepted) {
+        threads_[next_thread_++ % threads_.size()].frontend.adopt(accepted, settings);
+      });
     }
     admin_acceptor_.start([this](const net::Accepted& accepted) {
       admin_frontend_.adopt(accepted, admin_listener_);

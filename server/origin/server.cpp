@@ -47,9 +47,9 @@ net::Task<net::Resolved> Server::addresses(net::Loop& loop) {
   if (resolving_ && (resolved_.addresses.empty() || unreachable_)) {
     const auto place =
         awaiting_addresses_.insert(awaiting_addresses_.end(), net::Signal::make(loop));
-    const auto signal = *place;
+    net::Signal& signal = **place;
     lock.unlock();
-    co_await signal->wait(settings_.connect_timeout);
+    co_await signal.wait(settings_.connect_timeout);
     lock.lock();
     awaiting_addresses_.erase(place);
   }

@@ -1,5 +1,7 @@
 // Bodies and waiters.
 
+#include <fmt/core.h>
+
 #include "tests/scenario/expect.hpp"
 
 namespace larder::test {
@@ -50,7 +52,7 @@ TEST_P(EitherFraming, AHangUpFailsEveryReaderAndStoresNothing) {
   Wire old_client(rig.address());
   old_client.send("GET /a HTTP/1.0\r\nHost: example.test\r\n\r\n");
   rig.origin.release("head");
-  std::vector<Message> responses;
+  std::deque<Message> responses;
   for (Wire& client : clients) responses.push_back(client.read_head());
   Message old_response = old_client.read_head();
   rig.origin.release("hang up");
@@ -230,7 +232,7 @@ TEST(Waiters, NeverGetWhatWasMeantForAnother) {
       call.hold("go");
       const std::string user = call.request["X-User"];
       const std::string cookie = rule == "max-age=100" ? "Set-Cookie: " + user + "\r\n" : "";
-      call.reply(200, "Cache-Control: " + rule + "\r\n" + cookie, user);
+      call.reply(200, fmt::format("Cache-Control: {}\r\n{}", rule, cookie), user);
     });
     auto ann = rig.begin(1, "/me", "X-User: ann\r\n");
     auto bob = rig.begin(3, "/me", "X-User: bob\r\n");
