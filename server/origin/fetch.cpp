@@ -38,7 +38,7 @@ Fetch::~Fetch() {
                         done() && (upload_ == Upload::none || upload_ == Upload::complete) &&
                         connection_->reader.parser().keep_alive() &&
                         connection_->reader.unread().empty();
-  if (reusable) pool_.keep(std::move(connection_), upstream_->settings());
+  if (reusable) pool_.keep(std::move(connection_), upstream_->settings(), response_.fields);
   release();
 }
 

@@ -1,10 +1,25 @@
 #include "server/origin/pool.hpp"
 
+#include "server/http/directives.hpp"
+#include "server/http/syntax.hpp"
+
 namespace larder::origin {
 namespace {
 
 // Most responses then come in one read, head and body together.
 constexpr std::size_t kHeadBuffer = 64 * kKiB;
+
+// An origin may announce when it will close, as in "Keep-Alive: timeout=5". A request that crossed
+// the close would fail, and one with a body cannot be sent again.
+Duration safe_idle_time(http::FieldsView response, Duration longest) {
+  http::for_each_member(response, "Keep-Alive", [&](std::string_view member) {
+    if (!http::equal_ignoring_case(http::take_until(member, '='), "timeout")) return;
+    if (const auto stated = http::parse_delta_seconds(member)) {
+      longest = std::min(longest, std::max(*stated - std::chrono::seconds(1), *stated / 2));
+    }
+  });
+  return longest;
+}
 
 }  // namespace
 
@@ -26,15 +41,18 @@ std::unique_ptr<Connection> Pool::take(Server& server) {
   while (!connections.empty()) {
     std::unique_ptr<Connection> connection = std::move(connections.back());
     connections.pop_back();
+    if (loop_.clock().monotonic() >= connection->idle_until) continue;
     if (server.has_address(connection->address) && connection->stream.is_quiet()) return connection;
   }
   return nullptr;
 }
 
-void Pool::keep(std::unique_ptr<Connection> connection, const config::Origin& settings) {
+void Pool::keep(std::unique_ptr<Connection> connection, const config::Origin& settings,
+                http::FieldsView response) {
   if (connection->server->open_connections > settings.max_connections) return;
   connection->reader.release();
-  connection->idle_until = loop_.clock().monotonic() + settings.idle_timeout;
+  connection->idle_until =
+      loop_.clock().monotonic() + safe_idle_time(response, settings.idle_timeout);
   auto& connections = idle_[connection->server.get()];
   connections.push_back(std::move(connection));
 }
@@ -44,8 +62,7 @@ net::Task<> Pool::close_idle_connections() {
     running = co_await loop_.sleep(std::chrono::seconds(1));
     const Duration now = loop_.clock().monotonic();
     for (auto& [server, connections] : idle_) {
-      while (!connections.empty() && connections.front()->idle_until <= now)
-        connections.pop_front();
+      std::erase_if(connections, [now](const auto& idle) { return idle->idle_until <= now; });
     }
     std::erase_if(idle_, [](const auto& entry) { return entry.second.empty(); });
   }

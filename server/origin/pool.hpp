@@ -29,7 +29,9 @@ class Pool {
   net::Loop& loop() const { return loop_; }
   // The one that was used last, or null.
   std::unique_ptr<Connection> take(Server& server);
-  void keep(std::unique_ptr<Connection> connection, const config::Origin& settings);
+  // `response` is the last that came on it.
+  void keep(std::unique_ptr<Connection> connection, const config::Origin& settings,
+            http::FieldsView response);
 
  private:
   net::Task<> close_idle_connections();
