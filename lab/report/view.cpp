@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 
 namespace larder::report {
 
@@ -15,11 +16,12 @@ View::View(const sim::Results& results)
       measures_{Objective::bytes, Objective::requests} {
   std::ranges::sort(sizes_);
   if (results.options.fetch_latency) measures_.push_back(Objective::latency);
-  std::ranges::stable_partition(measures_, [&](Objective it) { return it == objective(); });
+  std::iter_swap(measures_.begin(), std::ranges::find(measures_, objective()));
   if (sizes_.empty()) return;
   policies_ = ranking(recommended_ != nullptr ? recommended_->cache_bytes : sizes_.front());
-  std::ranges::stable_sort(policies_, {}, [this](const sim::Run* run) {
-    return std::pair(run != recommended_, run->kind != Kind::online);
+  std::ranges::sort(policies_, {}, [this](const sim::Run* run) {
+    return std::tuple(run != recommended_, run->kind != Kind::online, run->total.cost(objective()),
+                      run);
   });
 }
 
@@ -54,7 +56,9 @@ std::vector<const sim::Run*> View::ranking(std::uint64_t cache_bytes) const {
   for (const sim::Run& run : results_.runs) {
     if (run.cache_bytes == cache_bytes) runs.push_back(&run);
   }
-  std::ranges::stable_sort(runs, {}, [&](const auto* run) { return run->total.cost(objective()); });
+  std::ranges::sort(runs, {}, [this](const sim::Run* run) {
+    return std::pair(run->total.cost(objective()), run);
+  });
   return runs;
 }
 

@@ -16,6 +16,7 @@ namespace {
 // A file, and when its turn comes. Opening each no sooner keeps a year of hourly logs cheap.
 struct Part {
   const File* file = nullptr;
+  std::size_t named = 0;  // Its place on the command line, which breaks a tie.
   Time start = Time::min();
 };
 
@@ -92,7 +93,7 @@ class FilesSource final : public Source {
       if (std::ranges::count(paths, path) > 1) throw UserError("{} is named twice", path);
       File& file = files_.emplace_back(path);
       if (passes == Passes::many || paths.size() > 1) file.spool();
-      parts_.push_back({&file});
+      parts_.push_back({&file, parts_.size()});
     }
     if (parts_.size() > 1) sort_parts();
   }
@@ -123,7 +124,8 @@ class FilesSource final : public Source {
       throw UserError("{} has times and {} has none: add --ignore-time to read them as named",
                       with_times->name(), without_times->name());
     }
-    std::ranges::stable_sort(parts_, {}, &Part::start);
+    std::ranges::sort(parts_, {},
+                      [](const Part& part) { return std::pair(part.start, part.named); });
   }
 
   ReadOptions options_;
