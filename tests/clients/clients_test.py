@@ -37,7 +37,8 @@ class Curl(Stage):
             self.assertTrue(body == NOISE)
         line, body = self.fetch("/noise.bin", "--range", "4000000-4000009")
         self.assertEqual((line[:5], body), ("2 206", NOISE[4000000:4000010]))
-        self.assertIn(f"content-length: {len(NOISE)}", self.output(*self.command("/noise.bin", "-I")))
+        head = self.output(*self.command("/noise.bin", "--head"))
+        self.assertIn(f"content-length: {len(NOISE)}", head)
         self.assertEqual(self.origin.asked["/noise.bin"], 1)
 
     def test_decodes_every_coding(self):

@@ -52,6 +52,30 @@ TEST(Origins, OnAClosedPooledConnectionAGetIsRetriedAndASentPostIsNot) {
   EXPECT_EQ(rig.origin.requests(), 4);
 }
 
+TEST(Origins, AConnectionIsNotUsedWhenTheOriginIsAboutToCloseIt) {
+  Rig rig([](Call& call) { call.reply(200, "Keep-Alive: max=9, timeout=5\r\n", "body"); });
+  Wire client(rig.address());
+  for (const auto& [pause, connections] : {std::pair(0s, 1), {3s, 1}, {4s, 2}}) {
+    rig.clock.advance(pause);
+    client.ask("POST", "/a");
+    EXPECT_TRUE(has_body(client.read(), "body"));
+    EXPECT_EQ(rig.origin.connections(), connections);
+    // Once this is answered, the fetch before it has given its connection back.
+    client.ask("GET", "/b", "Cache-Control: only-if-cached\r\n");
+    client.read();
+  }
+}
+
+TEST(Origins, ABodyInAnUnknownTransferCodingEndsWithTheConnection) {
+  Rig rig([](Call& call) {
+    const std::string coding = call.number == 1 ? "binary" : "gzip";
+    call.wire.send("HTTP/1.1 200 OK\r\nTransfer-Encoding: " + coding + "\r\n\r\nbody");
+    call.wire.hang_up();
+  });
+  EXPECT_TRUE(has_body(rig.get("/a"), "body"));
+  EXPECT_EQ(rig.get("/b").status(), 502);
+}
+
 TEST(Origins, BytesAfterAResponseNeverAnswerTheNextRequest) {
   Rig rig([](Call& call) {
     call.wire.send(
