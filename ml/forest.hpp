@@ -41,6 +41,7 @@ class Forest {
              Instructions instructions = best_instructions()) const;
 
   std::size_t features() const { return features_; }
+  std::span<const Split> splits() const { return splits_; }
   std::size_t trees() const { return leaves_.size() >> depth_; }
   std::uint64_t memory_bytes() const { return leaves_.size() * (sizeof(Split) + sizeof(float)); }
 

@@ -32,6 +32,7 @@ Factory make_lhr;
 Factory make_lrb;
 Factory make_lrb_scip;
 Factory make_lru_base;
+Factory make_forecast;
 Factory make_belady;
 Factory make_belady_size;
 
@@ -58,6 +59,7 @@ std::span<const PolicyInfo> all_policies() {
       {"lrb", Kind::online, make_lrb, "trees that predict the wait for the next request"},
       {"lrb-scip", Kind::online, make_lrb_scip, "lrb, advised by SCIP"},
       {"lru-base", Kind::online, make_lru_base, "a deep Q-network picks from the rear of LRU"},
+      {"forecast", Kind::online, make_forecast, "least forecast saving per byte and unit of time"},
       {"belady", Kind::offline, make_belady, "farthest next request"},
       {"belady-size", Kind::offline, make_belady_size,
        "largest size times wait for the next request"},

@@ -253,7 +253,8 @@ class Trained : public testing::TestWithParam<std::string> {
   test::TempDir models_;
 };
 
-INSTANTIATE_TEST_SUITE_P(Learned, Trained, testing::Values("lhr", "lrb:batch=1024", "lru-base"));
+INSTANTIATE_TEST_SUITE_P(Learned, Trained,
+                         testing::Values("lhr", "lrb:batch=1024", "lru-base", "forecast"));
 
 TEST_P(Trained, RepeatsExactly) {
   Host first(GetParam());
