@@ -54,20 +54,23 @@ bool is_compressible(const Route& route, int status, http::FieldsView fields,
   return http::may_compress(status, fields, rules.types);
 }
 
-std::optional<Coding> coding_to_make(const Visit& visit, const Copy& plain) {
+std::optional<Coding> coding_we_offer(const Visit& visit, const Copy& plain) {
   const Meta& meta = plain.meta;
-  if (!meta.freshness.varies_by_encoding || meta.coding != Coding::identity || meta.slicing ||
-      visit.directives.no_transform || plain.object->soft_purged()) {
+  if (!meta.freshness.varies_by_encoding || meta.coding != Coding::identity || meta.slicing) {
     return std::nullopt;
   }
   for (const config::Encoding encoding : visit.route->compression.encodings) {
     if (!visit.codings.has(to_coding(encoding))) continue;
-    const bool worthwhile =
-        is_compressible(*visit.route, meta.status, plain.fields(), plain.size()) &&
-        !visit.worker.cache.notes.find(visit.key).incompressible;
-    return worthwhile ? std::optional(to_coding(encoding)) : std::nullopt;
+    if (!is_compressible(*visit.route, meta.status, plain.fields(), plain.size())) break;
+    return to_coding(encoding);
   }
   return std::nullopt;
+}
+
+std::optional<Coding> coding_to_make(const Visit& visit, const Copy& plain) {
+  const auto coding = coding_we_offer(visit, plain);
+  if (!coding || visit.directives.no_transform || plain.object->soft_purged()) return std::nullopt;
+  return visit.worker.cache.notes.find(visit.key).incompressible ? std::nullopt : coding;
 }
 
 net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Copy& plain,
@@ -111,7 +114,7 @@ net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Co
 }
 
 void drop_compressed_copies(store::Store& store, std::string_view key, const Meta& newer) {
-  for (const Coding coding : {Coding::gzip, Coding::br, Coding::zstd}) {
+  for (const Coding coding : kCompressions) {
     store.load(key, variant_of(newer.selecting_text, coding), [&store](store::ObjectPtr object) {
       const auto copy = Copy::of(std::move(object));
       if (copy && copy->meta.compressed_here) store.remove(*copy->object);

@@ -11,7 +11,9 @@ namespace larder::cache {
 bool is_compressible(const Route& route, int status, http::FieldsView fields,
                      std::optional<std::uint64_t> size);
 
-// The coding that a copy should be made in for this request, if any.
+// The coding that this request could be given the copy in, if any.
+std::optional<http::Coding> coding_we_offer(const Visit& visit, const Copy& plain);
+// The same, if the copy should be made now.
 std::optional<http::Coding> coding_to_make(const Visit& visit, const Copy& plain);
 // Compresses off the network threads, and stores. Unset if the plain copy should be served.
 net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Copy& plain,

@@ -32,6 +32,7 @@ struct Order {
   // What responses for this key are known to vary by.
   std::string vary_names;
   bool varies_by_encoding = false;
+  http::CodingSet untried;  // As in Meta.
   std::optional<std::uint64_t> size_hint;
 
   std::optional<Copy> stale;
@@ -39,6 +40,7 @@ struct Order {
   std::optional<std::uint64_t> slice;
   std::shared_ptr<const Whole> whole;
   bool in_background = false;
+  bool keeps_slice = true;
 };
 
 // What became of an order, known once the origin's head has come.

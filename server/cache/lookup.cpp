@@ -1,8 +1,24 @@
 #include "server/cache/lookup.hpp"
 
+#include "server/cache/compress.hpp"
+
 namespace larder::cache {
 
 using http::Coding;
+
+namespace {
+
+bool origin_may_do_better(const Visit& visit, const Copy& plain) {
+  bool accepts_any = false;
+  for (const Coding coding : kCompressions) {
+    if (!visit.codings.has(coding)) continue;
+    if (!plain.meta.untried.has(coding)) return false;
+    accepts_any = true;
+  }
+  return accepts_any && !visit.directives.only_if_cached && !coding_we_offer(visit, plain);
+}
+
+}  // namespace
 
 net::Task<store::ObjectPtr> load(net::Loop& loop, store::Store& store, std::string_view key,
                                  std::optional<std::uint64_t> variant) {
@@ -35,7 +51,9 @@ net::Task<Found> look_up(const Visit& visit) {
     if (coding != Coding::identity && !visit.codings.has(coding)) continue;
     object = co_await load(loop, store, visit.key, variant_of(text, coding));
     found.copy = Copy::of(std::move(object));
-    if (found.copy && found.copy->meta.serves(visit.request.fields, visit.codings)) co_return found;
+    if (!found.copy || !found.copy->meta.serves(visit.request.fields, visit.codings)) continue;
+    if (coding == Coding::identity) found.untried = found.copy->meta.untried;
+    if (coding != Coding::identity || !origin_may_do_better(visit, *found.copy)) co_return found;
   }
   found.copy.reset();
   found.has_other_variant = true;

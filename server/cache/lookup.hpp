@@ -14,6 +14,7 @@ struct Found {
   // What the key's responses vary by, if any is stored.
   std::string vary_names;
   bool varies_by_encoding = false;
+  http::CodingSet untried{http::Coding::gzip, http::Coding::br, http::Coding::zstd};
   bool has_other_variant = false;
 };
 

@@ -6,7 +6,6 @@
 #include <cstring>
 
 #include "base/hash.hpp"
-#include "server/http/conditional.hpp"
 #include "server/http/tags.hpp"
 #include "server/http/vary.hpp"
 
@@ -22,7 +21,8 @@ struct Prefix {
   std::uint8_t flags = 0;
   std::uint16_t status = 0;
   std::uint32_t fetch_microseconds = 0;
-  std::uint32_t coding = 0;
+  std::uint16_t coding = 0;
+  std::uint16_t untried = 0;
   std::uint32_t names_size = 0;
 };
 static_assert(sizeof(Prefix) == 16 && sizeof(Slicing) == 24);
@@ -79,7 +79,8 @@ std::string Meta::encode() const {
                      .status = static_cast<std::uint16_t>(status),
                      .fetch_microseconds = static_cast<std::uint32_t>(
                          std::clamp<Duration::rep>(fetch_time.count(), 0, UINT32_MAX)),
-                     .coding = static_cast<std::uint32_t>(coding),
+                     .coding = static_cast<std::uint16_t>(coding),
+                     .untried = untried.bits(),
                      .names_size = static_cast<std::uint32_t>(vary_names.size())});
   http::encode(freshness, out);
   if (slicing) append(out, *slicing);
@@ -96,6 +97,9 @@ std::optional<Meta> Meta::decode(std::string_view bytes) {
             .coding = static_cast<http::Coding>(prefix.coding),
             .compressed_here = (prefix.flags & kCompressedHere) != 0,
             .fetch_time = Duration(prefix.fetch_microseconds)};
+  for (const http::Coding coding : kCompressions) {
+    if ((prefix.untried & http::CodingSet{coding}.bits()) != 0) meta.untried.add(coding);
+  }
   if ((prefix.flags & kSliced) != 0) {
     if (!take(bytes, meta.slicing.emplace()) || meta.slicing->slice_size == 0) return std::nullopt;
   }
@@ -116,12 +120,6 @@ http::Freshness Copy::freshness(Time now) const {
   http::Freshness current = meta.freshness;
   if (object->soft_purged()) current.lifetime = std::min(current.lifetime, current.age(now));
   return current;
-}
-
-bool can_resume(const Meta& meta, http::FieldsView fields) {
-  // Compressing the same content twice need not give the same bytes.
-  return meta.status == 200 && http::strong_validator(fields) &&
-         http::content_coding(fields) == http::Coding::identity;
 }
 
 store::Head head_to_store(std::string key, const Meta& meta, http::FieldsView fields) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,6 +11,8 @@
 #include "server/store/object.hpp"
 
 namespace larder::cache {
+
+inline constexpr std::array kCompressions{http::Coding::br, http::Coding::zstd, http::Coding::gzip};
 
 // A response whose body is stored in slices, each an object of its own. The response itself is
 // stored with an empty body.
@@ -31,6 +34,8 @@ struct Meta {
   // What a client must accept to be given it. Identity if the origin does not negotiate.
   http::Coding coding = http::Coding::identity;
   bool compressed_here = false;
+  // Of a plain copy: the codings that the origin might have used, had it been offered them.
+  http::CodingSet untried;
   Duration fetch_time{0};
   std::optional<Slicing> slicing;
   std::string vary_names;
@@ -60,9 +65,6 @@ struct Copy {
   // As stored, except that a soft purge has ended its lifetime.
   http::Freshness freshness(Time now) const;
 };
-
-// Whether the origin can be asked for the rest of this very body.
-bool can_resume(const Meta& meta, http::FieldsView fields);
 
 store::Head head_to_store(std::string key, const Meta& meta, http::FieldsView fields);
 

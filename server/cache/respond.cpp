@@ -6,7 +6,7 @@
 #include <array>
 
 #include "base/hash.hpp"
-#include "server/cache/trip.hpp"
+#include "server/cache/resume.hpp"
 #include "server/http/conditional.hpp"
 
 namespace larder::cache {
@@ -21,7 +21,11 @@ constexpr std::uint64_t kToTheEnd = UINT64_MAX;
 class Responder {
  public:
   Responder(Visit& visit, const Reply& reply, Body& body)
-      : visit_(visit), reply_(reply), body_(&body), size_(reply.size) {}
+      : visit_(visit),
+        reply_(reply),
+        body_(&body),
+        size_(reply.size),
+        resumption_(visit, reply, body) {}
 
   Task<bool> run() {
     const http::Request& request = visit_.request;
@@ -126,7 +130,7 @@ class Responder {
   }
 
   Task<> read_first(std::uint64_t offset, std::uint64_t end) {
-    first_ = co_await body_->read(offset, end);
+    first_ = co_await read(offset, end);
     gone_ = first_.status != Piece::Status::ok;
   }
 
@@ -138,7 +142,7 @@ class Responder {
       std::array<Piece, kGathered> pieces{std::exchange(first_, {})};
       if (offset < end && pieces[0].bytes.empty()) pieces[0] = body_->at_hand(offset);
       if (offset < end && pieces[0].bytes.empty() && !std::exchange(head_waits, false)) {
-        pieces[0] = co_await body_->read(offset, end);
+        pieces[0] = co_await read(offset, end);
         if (pieces[0].status == Piece::Status::lost) pieces[0] = co_await resume(offset, end);
         if (pieces[0].status == Piece::Status::end && end == kToTheEnd) end = offset;
         if (pieces[0].status != Piece::Status::ok && offset < end) co_return false;
@@ -148,8 +152,9 @@ class Responder {
       for (std::size_t i = 0; i < kGathered && offset < end; ++i) {
         if (i > 0) pieces[i] = body_->at_hand(offset);
         views[i] = pieces[i].bytes.substr(0, end - offset);
+        resumption_.note_sent(offset, views[i]);
         offset += views[i].size();
-        if (!pieces[i].owner) break;
+        if (!pieces[i].owner || offset == end || !may_hold_more()) break;
       }
       done = offset == end;
       const bool sent = co_await visit_.exchange.send(views, done && ends_response);
@@ -159,35 +164,17 @@ class Responder {
     co_return true;
   }
 
-  // Carries on from the origin, if that still has the very same body.
   Task<Piece> resume(std::uint64_t offset, std::uint64_t end) {
-    if (reply_.meta == nullptr || !can_resume(*reply_.meta, reply_.fields)) {
-      co_return Piece{Piece::Status::failed};
-    }
-    origin::Outgoing outgoing = visit_.outgoing_for_all();
-    outgoing.fields.set("Accept-Encoding", "identity");
-    const auto last = end == kToTheEnd ? std::nullopt : std::optional(end - 1);
-    outgoing.fields.set("Range", http::format_range({offset, last}));
-    auto trip =
-        std::make_unique<Trip>(visit_.worker, visit_.site, *visit_.route, std::move(outgoing));
-    const bool answered = co_await trip->read_final_head();
-    if (!answered || !continues(*trip, offset)) co_return Piece{Piece::Status::failed};
-    resumed_ = std::move(trip);
-    body_ = resumed_.get();
+    body_ = co_await resumption_.resume(offset, end);
+    if (body_ == nullptr) co_return Piece{Piece::Status::failed};
     co_return co_await body_->read(offset, end);
   }
 
-  bool continues(Trip& trip, std::uint64_t offset) const {
-    const http::Response& response = trip.response();
-    if (!http::same_representation(reply_.fields, response.fields)) return false;
-    if (response.status == 200) return !size_ || response.content_length.value_or(*size_) == size_;
-    const auto stated =
-        http::parse_content_range(response.fields.get("Content-Range").value_or(""));
-    if (response.status != 206 || !stated || !stated->range || stated->range->first > offset) {
-      return false;
-    }
-    trip.start_at(stated->range->first);
-    return size_ ? stated->total == size_ : stated->total == stated->range->last + 1;
+  // A client that stalls keeps all that was being written to it in memory.
+  bool may_hold_more() const { return !visit_.worker.cache.store.ram_is_overdrawn(); }
+
+  Task<Piece> read(std::uint64_t offset, std::uint64_t end) {
+    return body_->read(offset, may_hold_more() ? end : offset + 1);
   }
 
   Visit& visit_;
@@ -196,7 +183,7 @@ class Responder {
   std::optional<std::uint64_t> size_;
   Piece first_;
   bool gone_ = false;
-  std::unique_ptr<Trip> resumed_;
+  Resumption resumption_;
 };
 
 }  // namespace

@@ -2,6 +2,8 @@
 
 #include <absl/cleanup/cleanup.h>
 
+#include <algorithm>
+
 #include "server/cache/compress.hpp"
 #include "server/cache/fill.hpp"
 #include "server/cache/pump.hpp"
@@ -127,9 +129,16 @@ class FillRun {
     const bool negotiated = coding != http::Coding::identity && order_.codings.has(coding);
     const bool varies = negotiated || order_.varies_by_encoding ||
                         is_compressible(*order_.route, status, fields, answer_->size);
+    http::CodingSet untried;
+    for (const http::Coding each : kCompressions) {
+      const bool may_exist = verdict.freshness.varies_by_encoding && order_.untried.has(each);
+      if (may_exist && !order_.codings.has(each)) untried.add(each);
+    }
     if (varies) http::add_to_vary(fields, "Accept-Encoding");
-    describe({.status = status, .coding = negotiated ? coding : http::Coding::identity}, fields,
-             verdict);
+    describe({.status = status,
+              .coding = negotiated ? coding : http::Coding::identity,
+              .untried = untried},
+             fields, verdict);
     answer_->meta.freshness.varies_by_encoding |= varies;
     drop_older_copies();
     co_await pump(create(ticket_, head(), answer_->size), answer_->size);
@@ -146,7 +155,10 @@ class FillRun {
       refuse(verdict, true);
       co_return conclude(Kind::unsliceable);
     }
-    if (!is_whole && !(as_asked && http::strong_validator(response().fields))) {
+    const bool worth_slicing =
+        as_asked && http::strong_validator(response().fields) &&
+        !is_compressible(*order_.route, 200, response().fields, slicing.total);
+    if (!is_whole && !worth_slicing) {
       worker_.cache.notes.write(
           order_.key, {.not_stored_reason = "partial", .size = stated.total, .unsliceable = true});
       co_return conclude(Kind::unsliceable);
@@ -171,20 +183,24 @@ class FillRun {
   Task<> take_slice() {
     const Whole& whole = *order_.whole;
     const http::ByteRange range = whole.meta.slicing->range_of(*order_.slice);
-    if (http::is_origin_error(response().status)) co_return conclude(Kind::failed);
-    if (response().status != 206 || !judge(200, response().fields).storable() ||
+    // Any other status says more about the moment, or the client, than about the object.
+    constexpr std::array kAboutTheObject{200, 206, 301, 404, 410, 416};
+    if (std::ranges::count(kAboutTheObject, response().status) == 0)
+      co_return conclude(Kind::personal);
+    // Under the same strong validator, these are the bytes that the origin has let us store.
+    if (response().status != 206 ||
         stated_range() != http::ContentRange{range, whole.meta.slicing->total} ||
         !http::same_representation(whole.fields, response().fields)) {
       co_return conclude(Kind::unsliceable);
     }
-    auto writer = create(ticket_, {.key = order_.key}, range.size());
+    std::unique_ptr<store::Writer> writer;
+    if (order_.keeps_slice) writer = create(ticket_, {.key = order_.key}, range.size());
     co_await pump(std::move(writer), range.size());
   }
 
   Task<> pump(std::unique_ptr<store::Writer> writer, std::optional<std::uint64_t> size) {
     if (writer) answer_->object = writer->object();
-    const bool resumable = order_.whole || can_resume(answer_->meta, answer_->fields);
-    fill_->spool().begin(answer_->object, resumable);
+    fill_->spool().begin(answer_->object);
     Pump pump(fill_->spool(), std::move(writer), size);
     // Without a body, the head is the last that a client sees.
     if (size != 0) publish(Kind::shared);

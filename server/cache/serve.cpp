@@ -36,7 +36,7 @@ class CachedRequest {
   Task<bool> attempt() {
     visit_.status = {};
     visit_.report.reason = {};
-    alone_ = alone_ || ++attempts_ > kAttemptsInCompany;
+    if (++attempts_ > kAttemptsInCompany) alone_ = true;
     const std::uint32_t epoch = cache_.fills.epoch(visit_.key);
     found_ = co_await look_up(visit_);
 
@@ -47,12 +47,19 @@ class CachedRequest {
     if (reuse != Reuse::validate) {
       co_return co_await serve_copy(reuse == Reuse::fresh ? Outcome::hit : Outcome::stale);
     }
-    if (visit_.directives.only_if_cached) co_return false;
+    if (visit_.directives.only_if_cached) co_return give_up();
     visit_.status.forward = why_forward(now);
     co_return co_await ask_origin(epoch);
   }
 
+  bool may_attempt() const { return attempts_ < kMaxAttempts; }
+
  private:
+  bool give_up() {
+    attempts_ = kMaxAttempts;
+    return false;
+  }
+
   Task<bool> serve_copy(Outcome outcome) {
     visit_.report.outcome = outcome;
     cache_.store.record_hit(*found_.copy->object, found_.copy->meta.fetch_time);
@@ -71,7 +78,11 @@ class CachedRequest {
   Task<bool> serve_slices(const Reply& reply, Seat* first) {
     SlicedBody body(visit_, *reply.meta, reply.fields);
     if (first != nullptr) body.adopt(*first->fill->order().slice, std::move(first->reader));
-    co_return co_await respond(visit_, reply, body);
+    const bool answered = co_await respond(visit_, reply, body);
+    if (answered || body.refusal() == nullptr) co_return answered;
+    if (body.refusal()->kind != Kind::failed) co_return give_up();
+    co_await visit_.answer_failure(body.refusal()->failure);
+    co_return true;
   }
 
   void revalidate_in_background(std::uint32_t epoch) {
@@ -95,6 +106,7 @@ class CachedRequest {
     order.vary_names = learnt_ ? learnt_->meta.vary_names : found_.vary_names;
     order.varies_by_encoding =
         learnt_ ? learnt_->meta.freshness.varies_by_encoding : found_.varies_by_encoding;
+    order.untried = found_.untried;
     order.stale = found_.copy;
     order.size_hint = found_.copy ? found_.copy->size() : note.size;
     if (!note.unsliceable) order.slice = first_slice(visit_);
@@ -114,7 +126,7 @@ class CachedRequest {
 
   Task<bool> ask_origin(std::uint32_t epoch) {
     const unsigned passes = visit_.earlier_passes();
-    if (passes >= kMaxPasses) co_return false;
+    if (passes >= kMaxPasses) co_return give_up();
     // Or it might wait for the very fill that sent it.
     alone_ = alone_ || passes > 0;
     const Note note = cache_.notes.find(visit_.key);
@@ -235,6 +247,9 @@ Task<> serve(Visit& visit) {
                                                        visit.arrival)) {
     co_return co_await visit.answer_locally(429, "rate", "Too many requests from this address.");
   }
+  if (hides_a_dot_segment(http::path_of(visit.request.target))) {
+    co_return co_await visit.answer_locally(400, "bad-request", "The path hides a '..' segment.");
+  }
   if (visit.route == nullptr) {
     co_return co_await visit.answer_locally(404, "no-route", "No route has this host and path.");
   }
@@ -243,7 +258,7 @@ Task<> serve(Visit& visit) {
   const std::string_view bypass = bypass_reason(visit);
   if (bypass.empty()) {
     CachedRequest request(visit);
-    for (unsigned attempt = 0; attempt < kMaxAttempts; ++attempt) {
+    while (request.may_attempt()) {
       const bool answered = co_await request.attempt();
       if (answered) co_return;
     }

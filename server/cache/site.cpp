@@ -1,5 +1,8 @@
 #include "server/cache/site.hpp"
 
+#include <absl/strings/str_replace.h>
+
+#include <algorithm>
 #include <optional>
 
 namespace larder::cache {
@@ -39,6 +42,16 @@ const Route* Site::route_for(const http::Url& url) const {
     }
   }
   return best;
+}
+
+bool hides_a_dot_segment(std::string_view path) {
+  const auto may_hide = [](char c) { return c == '%' || c == '\\' || c == ';'; };
+  if (std::ranges::none_of(path, may_hide)) return false;
+  std::string scratch;
+  const std::string_view normal = http::normal_path(path, scratch);
+  const std::string separated = absl::StrReplaceAll(
+      {normal.data(), normal.size()}, {{"%2F", "/"}, {"%5C", "/"}, {"\\", "/"}, {";", "/"}});
+  return separated.find("/../") != std::string::npos || separated.ends_with("/..");
 }
 
 void apply(const std::vector<config::HeaderRule>& rules, http::Fields& fields) {

@@ -31,6 +31,10 @@ struct Site {
   const Route* route_for(const http::Url& url) const;
 };
 
+// Whether some origins would find a ".." in the path where RFC 3986 does not, as in "/..%2f" and
+// "/..;/". No rule about paths would hold for such a request.
+bool hides_a_dot_segment(std::string_view path);
+
 void apply(const std::vector<config::HeaderRule>& rules, http::Fields& fields);
 
 }  // namespace larder::cache

@@ -55,15 +55,28 @@ net::Task<std::unique_ptr<Body>> SlicedBody::open(std::uint64_t index) {
       co_return std::make_unique<ObjectBody>(worker.loop, std::move(stored));
     }
     if (visit_.directives.only_if_cached) co_return nullptr;
-    Order order = order_for(visit_);
-    order.key = key;
-    order.slice = index;
-    order.whole = whole_;
-    order.outgoing.fields.set("Accept-Encoding", "identity");
-    Seat seat = worker.cache.fills.join_or_lead(std::move(order), worker.loop,
-                                                first_look ? std::optional(epoch) : std::nullopt);
-    if (seat.fill) co_return co_await follow(std::move(seat));
+    FillTable& fills = worker.cache.fills;
+    // The origin may have refused another client, and yet serve this one.
+    Seat seat = refusal_ ? fills.lead_alone(order_slice(index), worker.loop)
+                         : fills.join_or_lead(order_slice(index), worker.loop,
+                                              first_look ? std::optional(epoch) : std::nullopt);
+    if (!seat.fill) continue;
+    const bool leads = seat.leads;
+    std::unique_ptr<Body> slice = co_await follow(std::move(seat));
+    if (leads || !refusal_ || refusal_->kind != Answer::Kind::personal) co_return slice;
   }
+}
+
+Order SlicedBody::order_slice(std::uint64_t index) const {
+  Order order = order_for(visit_);
+  order.key = slicing_.key_of(whole_->url, index);
+  order.slice = index;
+  order.whole = whole_;
+  order.outgoing.fields.set("Accept-Encoding", "identity");
+  // One download of an object too large to store must not empty the cache slice by slice.
+  const std::uint64_t largest = visit_.worker.cache.store.max_object_size();
+  order.keeps_slice = slicing_.total <= largest || fetched_ <= largest / 8;
+  return order;
 }
 
 net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
@@ -73,8 +86,14 @@ net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
     visit_.report.outcome = seat.leads ? Outcome::miss : Outcome::collapsed;
   }
   const auto answer = co_await seat.fill->await_answer(visit_.worker.loop, nullptr);
+  refusal_.reset();
+  fetched_ += slicing_.slice_size;
   if (answer && answer->kind == Answer::Kind::shared) co_return std::move(seat.reader);
-  if (answer && answer->kind == Answer::Kind::unsliceable) co_await drop_whole();
+  if (answer && answer->kind == Answer::Kind::unsliceable) {
+    co_await drop_whole();
+  } else {
+    refusal_ = answer;
+  }
   co_return nullptr;
 }
 

@@ -21,16 +21,22 @@ class SlicedBody final : public Body {
   Piece at_hand(std::uint64_t offset) override;
   net::Task<Piece> read(std::uint64_t offset, std::uint64_t end) override;
 
+  // What the origin made of a slice that it did not deliver, unless the object had changed.
+  const Answer* refusal() const { return refusal_.get(); }
+
  private:
   net::Task<std::unique_ptr<Body>> open(std::uint64_t index);
   net::Task<std::unique_ptr<Body>> follow(Seat seat);
   net::Task<> drop_whole();
+  Order order_slice(std::uint64_t index) const;
 
   Visit& visit_;
   std::shared_ptr<const Whole> whole_;
   Slicing slicing_;
   std::uint64_t index_ = 0;
   std::unique_ptr<Body> slice_;
+  std::uint64_t fetched_ = 0;
+  std::shared_ptr<const Answer> refusal_;
 };
 
 }  // namespace larder::cache

@@ -27,11 +27,10 @@ std::uint64_t Spool::size() {
   return size_;
 }
 
-void Spool::begin(store::ObjectPtr object, bool readers_can_resume) {
+void Spool::begin(store::ObjectPtr object) {
   const std::lock_guard lock(mutex_);
   storing_ = object != nullptr;
   object_ = std::move(object);
-  readers_can_resume_ = readers_can_resume;
 }
 
 void Spool::trim() {
@@ -51,7 +50,7 @@ void Spool::trim() {
 
 bool Spool::drop_for_the_fastest() {
   const auto starves = [this](const Reader* reader) { return reader->position_ >= size_; };
-  if (storing_ || !readers_can_resume_ || std::ranges::none_of(readers_, starves)) return false;
+  if (storing_ || std::ranges::none_of(readers_, starves)) return false;
   window_.pop_front();
   ++window_start_;
   return true;

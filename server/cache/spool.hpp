@@ -14,7 +14,7 @@ namespace larder::cache {
 //
 // Only a window of chunks is held here. While the body is being stored, a chunk leaves the window
 // once it is on disk, and slow readers get it from there, so they hold nobody back. Otherwise it
-// leaves once every reader has passed it, or the readers that have not can ask the origin instead.
+// leaves once every reader has passed it or one is starving; those left behind ask the origin.
 class Spool : public std::enable_shared_from_this<Spool> {
  public:
   class Reader;
@@ -27,7 +27,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
   std::uint64_t size();
 
   // The rest is for the fill, on its loop. `object` is the writer's, or null.
-  void begin(store::ObjectPtr object, bool readers_can_resume);
+  void begin(store::ObjectPtr object);
   // Waits for room, and adds a chunk to the window. Null if nobody has any use for more, or while
   // storing, if the disk is stuck.
   net::Task<store::MutableChunkPtr> extend(std::size_t capacity);
@@ -63,7 +63,6 @@ class Spool : public std::enable_shared_from_this<Spool> {
   std::list<Reader*> readers_;
   State state_ = State::flowing;
   bool storing_ = false;
-  bool readers_can_resume_ = false;
   bool fill_waits_ = false;
 };
 

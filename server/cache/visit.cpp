@@ -28,7 +28,10 @@ bool client_used_tls(const net::Exchange& exchange, bool from_trusted_proxy) {
 }
 
 // Origins believe these, and none is in the key: from a stranger they could poison the cache.
-bool speaks_for_client(std::string_view name) {
+bool speaks_for_client(std::string_view spelled) {
+  // CGI and its heirs read both as one.
+  std::string name(spelled);
+  std::ranges::replace(name, '_', '-');
   constexpr auto kNames = std::to_array<std::string_view>(
       {"Forwarded", "X-Real-IP", "X-Original-URL", "X-Rewrite-URL"});
   return http::starts_with_ignoring_case(name, "X-Forwarded-") || http::is_one_of(name, kNames);
@@ -99,6 +102,9 @@ origin::Outgoing Visit::outgoing() const {
 
 origin::Outgoing Visit::outgoing_for_all() const {
   origin::Outgoing out = outgoing();
+  // A parameter that is not in the key must not shape what is stored under it.
+  out.target.clear();
+  http::append_target(out.target, request.target, route->query_rules());
   http::remove_conditions(out.fields);
   const auto decides_it = [](const config::HeaderRule& rule) {
     return http::equal_ignoring_case(rule.name, "Accept-Encoding");

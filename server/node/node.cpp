@@ -223,7 +223,7 @@ class Node::Parts {
     for (const cache::Route& route : site->routes) {
       for (const auto& server : route.upstream->servers()) {
         status.origins.push_back(
-            {route.name, server->url().to_string(), server->healthy(), server->active()});
+            {route.name, server->url().to_string(), server->healthy(), server->places.taken()});
       }
     }
     return status;

@@ -5,8 +5,8 @@
 #include <array>
 
 #include "server/http/method.hpp"
-#include "server/http/url.hpp"
 #include "server/net/http1_writer.hpp"
+#include "server/origin/paths.hpp"
 
 namespace larder::origin {
 namespace {
@@ -34,8 +34,8 @@ Fetch::Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Outgoing outgoing,
       read_timeout_(upstream_->settings().read_timeout) {}
 
 Fetch::~Fetch() {
-  const bool reusable = !probing_ && failure_ == Failure::none && response_.status >= 200 &&
-                        done() && (upload_ == Upload::none || upload_ == Upload::complete) &&
+  const bool reusable = place_ && failure_ == Failure::none && response_.status >= 200 && done() &&
+                        (upload_ == Upload::none || upload_ == Upload::complete) &&
                         connection_->reader.parser().keep_alive() &&
                         connection_->reader.unread().empty();
   if (reusable) pool_.keep(std::move(connection_), upstream_->settings(), response_.fields);
@@ -44,7 +44,13 @@ Fetch::~Fetch() {
 
 void Fetch::release() {
   connection_.reset();
-  if (std::exchange(holds_place_, false)) server_->leave();
+  place_.reset();
+  upload_place_.reset();
+}
+
+void Fetch::become_stream() {
+  connection_->stop_counting();
+  place_.reset();
 }
 
 void Fetch::probe(std::shared_ptr<Server> server, Duration timeout) {
@@ -55,8 +61,9 @@ void Fetch::probe(std::shared_ptr<Server> server, Duration timeout) {
 
 bool Fetch::may_repeat() const {
   if (pool_.loop().stopping()) return false;
-  return !sent_ || (failure_ == Failure::closed && outgoing_.body_source == nullptr &&
-                    http::is_idempotent(outgoing_.method));
+  const bool unanswered = failure_ == Failure::closed || failure_ == Failure::timeout;
+  return !sent_ ||
+         (unanswered && outgoing_.body_source == nullptr && http::is_idempotent(outgoing_.method));
 }
 
 Task<bool> Fetch::read_head() {
@@ -78,17 +85,27 @@ Task<bool> Fetch::read_head() {
   co_return failure_ == Failure::none;
 }
 
+Task<bool> Fetch::take_places() {
+  if (outgoing_.body_source != nullptr) {
+    upload_place_ = co_await server_->upload_places.take(pool_.loop(), read_timeout_);
+    if (!upload_place_) co_return false;
+  }
+  place_ = co_await server_->places.take(pool_.loop(), read_timeout_);
+  co_return place_ != nullptr;
+}
+
 Task<Failure> Fetch::try_server() {
   sent_ = false;
   if (!probing_) {
-    holds_place_ = co_await server_->enter(pool_.loop());
-    if (!holds_place_) co_return Failure::busy;
+    const bool admitted = co_await take_places();
+    if (!admitted) co_return Failure::busy;
     connection_ = pool_.take(*server_);
   }
   if (connection_) {
     // The origin may have closed it just as the request left.
     failure_ = co_await exchange();
-    if (failure_ == Failure::none || !may_repeat()) co_return failure_;
+    if (failure_ != Failure::closed || !may_repeat()) co_return failure_;
+    sent_ = false;
   }
   if (const Failure failure = co_await connect(); failure != Failure::none) co_return failure;
   co_return co_await exchange();
@@ -108,10 +125,7 @@ Task<Failure> Fetch::connect() {
       failure = Failure::tls;
       status = co_await stream.start_tls(upstream_->new_tls_session(*server_), connect_timeout_);
     }
-    if (status == IoStatus::ok) {
-      server_->note_reached();
-      co_return Failure::none;
-    }
+    if (status == IoStatus::ok) co_return Failure::none;
     if (status == IoStatus::timed_out) failure = Failure::timeout;
     cause = status == IoStatus::failed ? stream.error() : "no connection was made in time";
   }
@@ -124,16 +138,7 @@ std::string Fetch::head_text() const {
   std::string text;
   text.reserve(outgoing_.target.size() + outgoing_.fields.wire().size() + 128);
   text.append(outgoing_.method).append(" ");
-  const std::string& prefix = server_->url().path;
-  if (prefix.empty() || outgoing_.target == "*") {
-    text.append(outgoing_.target);
-  } else {
-    // Resolved here, so that "/../" cannot climb out of the prefix.
-    const std::string_view path = http::path_of(outgoing_.target);
-    std::string scratch;
-    text.append(prefix).append(http::normal_path(path, scratch));
-    text.append(outgoing_.target, path.size());
-  }
+  append_origin_target(text, server_->url(), outgoing_.target);
   text.append(" HTTP/1.1\r\nHost: ")
       .append(upstream_->host_header(*server_, outgoing_.client_host));
   text.append("\r\n").append(outgoing_.fields.wire());
@@ -182,15 +187,22 @@ Task<Failure> Fetch::receive_head() {
     }
   }
   if (failure_ == Failure::request_body) co_return failure_;
-  if (head.io == IoStatus::timed_out) co_return Failure::timeout;
+  if (head.io == IoStatus::timed_out) {
+    server_->note_unreachable("it did not answer in time");
+    co_return Failure::timeout;
+  }
   if (head.io != IoStatus::ok && head.bytes.empty()) co_return Failure::closed;
   const bool valid =
       head.problem == net::RawHead::Problem::none && ++heads_ <= kMaxHeads &&
       reader.parser().parse_response(head.bytes, outgoing_.method == "HEAD", response_);
   const bool unasked_switch = response_.status == 101 && !outgoing_.fields.has("Upgrade");
-  if (valid && !unasked_switch) co_return Failure::none;
-  response_.status = 0;
-  co_return Failure::malformed;
+  if (!valid || unasked_switch) {
+    response_.status = 0;
+    co_return Failure::malformed;
+  }
+  server_->note_reached();
+  rewrite_location(response_.fields, server_->url(), outgoing_.client_host);
+  co_return Failure::none;
 }
 
 Task<net::BodyPiece> Fetch::read_body(Duration timeout) {

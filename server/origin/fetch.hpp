@@ -39,6 +39,8 @@ class Fetch {
   bool done() const { return connection_ && connection_->reader.parser().done(); }
   // Stops sending the request's body, if that is still going on.
   net::Task<> finish_upload();
+  // For a response that may go on for hours: it no longer counts against `max_connections`.
+  void become_stream();
   // Once a head has come.
   Connection& connection() { return *connection_; }
 
@@ -49,6 +51,7 @@ class Fetch {
   enum class Upload { none, running, complete, stopped };
 
   net::Task<Failure> try_server();
+  net::Task<bool> take_places();
   net::Task<Failure> connect();
   net::Task<Failure> exchange();
   net::Task<Failure> receive_head();
@@ -68,7 +71,8 @@ class Fetch {
   bool probing_ = false;
 
   std::shared_ptr<Server> server_;
-  bool holds_place_ = false;
+  Places::Place upload_place_;
+  Places::Place place_;
   std::unique_ptr<Connection> connection_;
   bool sent_ = false;
   Upload upload_ = Upload::none;

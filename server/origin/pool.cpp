@@ -29,7 +29,11 @@ Connection::Connection(net::Loop& loop, std::shared_ptr<Server> to, const IpAddr
 }
 
 Connection::~Connection() {
-  --server->open_connections;
+  stop_counting();
+}
+
+void Connection::stop_counting() {
+  if (std::exchange(counted, false)) --server->open_connections;
 }
 
 Pool::Pool(net::Loop& loop) : loop_(loop) {

@@ -14,11 +14,15 @@ struct Connection {
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
 
+  // For a stream, which never returns to the pool.
+  void stop_counting();
+
   std::shared_ptr<Server> server;
   IpAddress address;
   net::Stream stream;
   net::Http1Reader reader;
   Duration idle_until{0};
+  bool counted = true;
 };
 
 // The idle origin connections of one loop. It must outlive the loop's thread.

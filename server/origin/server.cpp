@@ -17,7 +17,12 @@ constexpr Duration kDnsRetry = seconds(1);
 }  // namespace
 
 Server::Server(ServerUrl url, const config::Origin& settings, const Clock& clock, Dns& dns)
-    : url_(std::move(url)), settings_(settings), clock_(clock), dns_(dns) {
+    : places(settings.max_connections),
+      upload_places(std::max(1U, settings.max_connections / 4 * 3)),
+      url_(std::move(url)),
+      settings_(settings),
+      clock_(clock),
+      dns_(dns) {
   if (const auto address = IpAddress::parse(url_.address.host)) {
     resolved_.addresses = {*address};
     renew_at_ = Duration::max();
@@ -62,38 +67,6 @@ bool Server::has_address(const IpAddress& address) {
   const std::lock_guard lock(mutex_);
   renew_if_due();
   return std::ranges::count(resolved_.addresses, address) > 0;
-}
-
-net::Task<bool> Server::enter(net::Loop& loop) {
-  std::unique_lock lock(mutex_);
-  if (active_ < settings_.max_connections) {
-    ++active_;
-    co_return true;
-  }
-  Waiter waiter{net::Signal::make(loop)};
-  const auto place = awaiting_place_.insert(awaiting_place_.end(), &waiter);
-  lock.unlock();
-  co_await waiter.signal->wait(settings_.read_timeout);
-  lock.lock();
-  if (!waiter.admitted) awaiting_place_.erase(place);
-  co_return waiter.admitted;
-}
-
-void Server::leave() {
-  const std::lock_guard lock(mutex_);
-  if (awaiting_place_.empty()) {
-    --active_;
-    return;
-  }
-  Waiter& next = *awaiting_place_.front();
-  awaiting_place_.pop_front();
-  next.admitted = true;
-  next.signal->notify();
-}
-
-std::uint64_t Server::active() {
-  const std::lock_guard lock(mutex_);
-  return active_;
 }
 
 bool Server::healthy() const {

@@ -10,6 +10,7 @@
 #include "server/net/loop.hpp"
 #include "server/net/resolve.hpp"
 #include "server/net/thread_pool.hpp"
+#include "server/origin/places.hpp"
 
 namespace larder::origin {
 
@@ -33,25 +34,18 @@ class Server : public std::enable_shared_from_this<Server> {
   net::Task<net::Resolved> addresses(net::Loop& loop);
   bool has_address(const IpAddress& address);
 
-  // Takes one of `max_connections` places, in order of arrival. False after `read_timeout`.
-  net::Task<bool> enter(net::Loop& loop);
-  void leave();
-  std::uint64_t active();
-
   // Whether it passes its health check, and has not just failed a request.
   bool healthy() const;
   void note_reached();
   void note_unreachable(std::string_view cause);
   void note_check(bool passed);
 
+  Places places;
+  // An upload lasts as long as its client likes, so it needs one of these fewer places too.
+  Places upload_places;
   std::atomic<std::uint32_t> open_connections{0};
 
  private:
-  struct Waiter {
-    std::shared_ptr<net::Signal> signal;
-    bool admitted = false;
-  };
-
   void renew_if_due();
   void set_addresses(net::Resolved resolved);
 
@@ -66,8 +60,6 @@ class Server : public std::enable_shared_from_this<Server> {
   Duration renew_at_{0};
   bool resolving_ = false;
   std::list<std::shared_ptr<net::Signal>> awaiting_addresses_;
-  std::uint32_t active_ = 0;
-  std::list<Waiter*> awaiting_place_;
 
   std::atomic<bool> unreachable_{false};
   std::atomic<Duration> shunned_until_{Duration(0)};

@@ -109,6 +109,8 @@ class OpenStore final : public Store {
     catalog_.set_policy(spec, objective);
   }
 
+  bool ram_is_overdrawn() const override { return !parts_.memory.has_room(0); }
+
   std::uint64_t max_object_size() const override { return filler_.max_object_size(); }
 
   Stats stats() override {

@@ -76,6 +76,8 @@ class Store {
   // not enough, the first overdraws and the second gives null.
   virtual MutableChunkPtr allocate_chunk(std::size_t capacity) = 0;
   virtual MutableChunkPtr try_allocate_chunk(std::size_t capacity) = 0;
+  // Whether the chunks that are being held take more than the RAM there is.
+  virtual bool ram_is_overdrawn() const = 0;
 
   // That variant of `key`, or without one the newest. Not yet a hit. Finding an object in RAM
   // allocates nothing and takes no lock that all threads share.

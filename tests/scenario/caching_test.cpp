@@ -186,6 +186,31 @@ TEST(Variants, TheOriginsEncodingReachesOnlyThoseWhoAcceptItEvenWithoutVary) {
   EXPECT_EQ(rig.origin.requests(), 2);
 }
 
+TEST(Variants, APlainCopyStandsInOnlyForCodingsThatTheOriginWasOffered) {
+  Rig rig([](Call& call) {
+    const bool gzip = call.request["Accept-Encoding"].starts_with("gzip");
+    call.reply(200,
+               std::string(kCacheable) + "Vary: Accept-Encoding\r\n" +
+                   (gzip ? "Content-Encoding: gzip\r\n" : ""),
+               gzip ? "packed" : "plain");
+  });
+  for (int round = 0; round < 2; ++round) {
+    for (const std::string coding : {"identity", "br", "zstd", "gzip"}) {
+      EXPECT_EQ(rig.get("/a", "Accept-Encoding: " + coding + "\r\n").body,
+                coding == "gzip" ? "packed" : "plain");
+    }
+  }
+  EXPECT_EQ(rig.origin.requests(), 4);
+}
+
+TEST(Variants, ARangeOfAColdTextDoesNotKeepItFromBeingCompressed) {
+  Rig rig([](Call& call) { call.serve(prose(), "1", kText); },
+          "routes: [{origin: ORIGIN, slice_size: 64KiB}]");
+  EXPECT_TRUE(has_body(rig.get("/a", "Range: bytes=0-0\r\n"), "0", 206));
+  rig.get("/a");
+  EXPECT_EQ(rig.get("/a", "Accept-Encoding: gzip\r\n")["Content-Encoding"], "gzip");
+}
+
 TEST(Variants, AreCapped) {
   Rig rig([](Call& call) { call.reply(200, std::string(kCacheable) + "Vary: X-Id\r\n", "body"); });
   for (int i = 0; i < 40; ++i) rig.get("/a", "X-Id: " + std::to_string(i) + "\r\n");
@@ -214,6 +239,7 @@ TEST(Routes, ChooseByHostAndPathAndApplyTheirRules) {
   EXPECT_EQ(rig.get("/", "Host: elsewhere.test\r\n").status(), 404);
 
   const Message first = rig.get("/a?x=1&y=2&utm_source=z");
+  EXPECT_EQ(rig.origin.request(rig.origin.requests()).target(), "/a?x=1&y=2");
   EXPECT_EQ(first["Server"], "");
   EXPECT_EQ(first["X-Edge"], "e1");
   EXPECT_TRUE(says(rig.get("/a?y=2&x=1"), "hit"));
@@ -325,7 +351,7 @@ TEST(Purge, AnUnsafeMethodInvalidatesItsUrlAndLocation) {
 TEST(StoredForm, OfVersionOneStaysReadable) {
   using namespace std::string_view_literals;
   constexpr std::string_view kStored =
-      "\1\3\x94\1\x10\x27\0\0\2\0\0\0\4\0\0\0"
+      "\1\3\x94\1\x10\x27\0\0\2\0\2\0\4\0\0\0"
       "\1\x29\4"
       "\1\0\0\0\0\0\0\0\2\0\0\0\0\0\0\0\3\0\0\0\0\0\0\0\4\0\0\0\0\0\0\0\5\0\0\0\0\0\0\0"
       "\7\0\0\0\0\0\0\0\0\0\x50\0\0\0\0\0\0\0\x10\0\0\0\0\0"
@@ -334,6 +360,7 @@ TEST(StoredForm, OfVersionOneStaysReadable) {
                          .freshness = {Time(1us), 2us, 3us, 4us, 5us, false, false, true},
                          .coding = http::Coding::br,
                          .compressed_here = true,
+                         .untried = {http::Coding::gzip},
                          .fetch_time = 10ms,
                          .slicing = cache::Slicing{7, 5 * kMiB, kMiB},
                          .vary_names = "x-id",

@@ -295,6 +295,24 @@ TEST(Waiters, OfAnObjectTooLargeToStoreLeaveAStalledOneToResume) {
   EXPECT_NE(rig.origin.request(2)["Range"], "");
 }
 
+TEST(Waiters, WithoutAValidatorAStalledOneResumesOnlyIfItsBytesStillMatch) {
+  const std::string body = content(40 * kMiB);
+  for (const bool changes : {false, true}) {
+    Rig rig(
+        [&](Call& call) {
+          call.hold("go");
+          call.reply(200, kCacheable, changes && call.number > 1 ? content(body.size(), 2) : body);
+        },
+        "store: {path: store, size: 32MiB}");
+    auto clients = rig.begin(2, "/a");
+    rig.origin.release("go");
+    EXPECT_TRUE(has_body(clients[1].read(), body));
+    const Message stalled = clients[0].read();
+    EXPECT_EQ(stalled.whole, !changes);
+    EXPECT_TRUE(body.starts_with(stalled.body));
+  }
+}
+
 TEST(Waiters, TheFirstGetsEarlyHints) {
   Rig rig([](Call& call) {
     call.wire.send("HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n");

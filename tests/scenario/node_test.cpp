@@ -100,7 +100,8 @@ TEST(Disk, DamageAnywhereInABodyIsMadeGoodFromTheOrigin) {
     rig.restart();
     EXPECT_TRUE(has_body(rig.get("/a"), body));
     EXPECT_EQ(rig.origin.requests(), 2);
-    EXPECT_EQ(rig.metrics().total("larder_store_checksum_failures_total"), 1);
+    // Reading ahead may meet the damage before the reader does.
+    EXPECT_GE(rig.metrics().total("larder_store_checksum_failures_total"), 1);
   }
 }
 

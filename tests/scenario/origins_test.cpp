@@ -145,6 +145,57 @@ TEST(Origins, TakeTurnsAndFailOver) {
   EXPECT_EQ(served, "12122222");
 }
 
+TEST(Origins, FailOverFromOneThatDiesOrFallsSilentDuringARequest) {
+  for (const bool dies : {true, false}) {
+    Origin first([](Call& call) {
+      if (call.number > 1) return call.hold("never");
+      answers("1")(call);
+    });
+    Origin second(answers("2"));
+    TestNode node(fmt::format("threads: 1\norigin: {{urls: [{}, {}], balance: failover}}",
+                              first.url(), second.url()));
+    EXPECT_EQ(node.get("/a").body, "1");
+    auto client = node.begin(1, "/b");
+    first.request(2);
+    node.settle();
+    dies ? first.stop() : node.clock.advance(30s);
+    EXPECT_TRUE(has_body(client[0].read(), "2"));
+    EXPECT_EQ(node.get("/c").body, "2");
+    EXPECT_EQ(first.requests(), 2);
+  }
+}
+
+TEST(Origins, StreamsAndStalledUploadsLeaveRoomForMisses) {
+  Rig rig(
+      [](Call& call) {
+        if (call.request.target() == "/miss") return answers("body")(call);
+        if (call.request.target() == "/events")
+          call.start(200, "Content-Type: text/event-stream\r\n", -1);
+        call.hold("never");
+      },
+      "origin: {urls: [ORIGIN], max_connections: 4}");
+  auto clients = rig.begin(5, "/events");
+  for (Wire& client : clients) EXPECT_EQ(client.read_head().status(), 200);
+  for (int i = 0; i < 5; ++i)
+    clients.emplace_back(rig.address()).ask("PUT", "/a", "Content-Length: 9\r\n");
+  rig.settle();
+  EXPECT_TRUE(has_body(rig.get("/miss"), "body"));
+}
+
+TEST(Origins, TheirRedirectsLeadBackThroughTheNode) {
+  Rig rig([](Call& call) { call.reply(302, "Location: " + call.request["X-To"] + "\r\n", ""); },
+          "origin: ORIGIN/pub");
+  const std::vector<std::pair<std::string, std::string>> cases{
+      {"/pub/dir/", "/dir/"},
+      {rig.origin.url() + "/pub/dir/?a#b", "/dir/?a#b"},
+      {"https://example.test/pub/dir/", "https://example.test/dir/"},
+      {"/public/dir/", "/public/dir/"},
+      {"/pub//elsewhere.test/", "/pub//elsewhere.test/"},
+      {"http://elsewhere.test/pub/dir/", "http://elsewhere.test/pub/dir/"}};
+  for (const auto& [sent, seen] : cases)
+    EXPECT_EQ(rig.get("/a", "X-To: " + sent + "\r\n")["Location"], seen);
+}
+
 TEST(Origins, AHealthCheckTakesOneOutAndBringsItBack) {
   std::atomic<int> health = 200;
   Origin primary([&](Call& call) {
@@ -219,6 +270,11 @@ TEST(Origins, AreTheOnlyHostsThatARequestCanReach) {
   EXPECT_EQ(rig.get("http://" + there + "/a").body, "origin");
   EXPECT_EQ(rig.get("/../secret?q=/../", "Host: " + there + "\r\n").body, "origin");
   EXPECT_EQ(rig.origin.request(2).target(), "/public/secret?q=/../");
+  for (const char* hidden :
+       {"/..%2fsecret", "/%2e%2e%5Csecret", "/a/..;/..;/secret", "/..\\secret"}) {
+    EXPECT_EQ(rig.get(hidden).status(), 400) << hidden;
+  }
+  EXPECT_EQ(rig.get("/group%2Fproject/a..b;v=1").status(), 200);
   EXPECT_EQ(rig.ask("CONNECT", there).status(), 405);
   EXPECT_EQ(bystander.connections(), 0);
 }
@@ -227,13 +283,14 @@ TEST(Origins, BelieveForwardedFieldsOnlyFromTrustedProxies) {
   Rig rig(answers("body"));
   const std::string claims =
       "X-Forwarded-For: 192.0.2.1\r\nX-Forwarded-Host: evil.test\r\nX-Forwarded-Proto: https\r\n"
+      "X_Forwarded_Host: evil.test\r\n"
       "Forwarded: for=192.0.2.1\r\nVia: 1.1 before\r\nConnection: X-Hop\r\nX-Hop: 1\r\n";
   rig.get("/a", claims);
   const Message stranger = rig.origin.request(1);
   EXPECT_EQ(stranger["X-Forwarded-For"], "127.0.0.1");
   EXPECT_EQ(stranger["X-Forwarded-Host"], "example.test");
   EXPECT_EQ(stranger["X-Forwarded-Proto"], "http");
-  EXPECT_EQ(stranger["Forwarded"] + stranger["X-Hop"], "");
+  EXPECT_EQ(stranger["Forwarded"] + stranger["X_Forwarded_Host"] + stranger["X-Hop"], "");
   EXPECT_EQ(stranger["Via"], "1.1 before, 1.1 larder");
   EXPECT_EQ(stranger["Host"], "example.test");
 

@@ -157,6 +157,45 @@ TEST(Slices, NeedAStrongValidatorAndAStorableResponse) {
   EXPECT_EQ(rig.origin.requests(), 5);
 }
 
+TEST(Slices, ServeAClientWhoseOwnResponsesWouldNotBeStored) {
+  const std::string body = content(3 * kMiB);
+  Rig rig([&](Call& call) { call.serve(body, "1"); });
+  for (const auto& [target, field] :
+       {std::pair("/a", "Authorization: Basic YTpi\r\n"), {"/b", "Cache-Control: no-store\r\n"}}) {
+    rig.get(target, range(0, 0));
+    EXPECT_TRUE(has_body(rig.get(target, field), body));
+  }
+}
+
+TEST(Slices, AMissingOneFailsAsAnyMissDoes) {
+  Rig rig([](Call& call) {
+    if (call.number == 1) return call.serve(content(3 * kMiB), "1");
+    if (call.number == 2) return call.hold("never");
+    call.reply(403, "", "no");
+  });
+  rig.get("/a", range(0, kMiB - 1));
+  auto client = rig.begin(1, "/a", range(2 * kMiB, 2 * kMiB));
+  rig.origin.request(2);
+  rig.settle();
+  rig.clock.advance(30s);
+  EXPECT_EQ(client[0].read().status(), 504);
+  EXPECT_EQ(rig.origin.requests(), 2);
+  EXPECT_EQ(rig.get("/a", range(2 * kMiB, 2 * kMiB)).status(), 403);
+  EXPECT_TRUE(says(rig.get("/a", range(0, 9)), "hit"));
+}
+
+TEST(Slices, OfAnObjectLargerThanTheCacheEmptyNothing) {
+  const std::string huge = content(48 * kMiB);
+  Rig rig(
+      [&](Call& call) {
+        call.serve(call.request.target() == "/huge" ? std::string_view(huge) : "small", "1");
+      },
+      "store: {path: store, size: 32MiB}\npolicy: lru");
+  rig.get("/small");
+  EXPECT_TRUE(has_body(rig.get("/huge", "Range: bytes=0-\r\n"), huge, 206));
+  EXPECT_TRUE(says(rig.get("/small"), "hit"));
+}
+
 TEST(Slices, ARangePastTheEndOfAColdObjectGets416) {
   Rig rig([&](Call& call) { call.serve(content(kMiB + 10), "1"); });
   EXPECT_EQ(rig.get("/a", range(9 * kMiB, 10 * kMiB)).status(), 416);

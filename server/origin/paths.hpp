@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "base/address.hpp"
+#include "server/http/fields.hpp"
+
+// Between the URLs that clients use and those of an origin, which may have another host and a path
+// before them.
+namespace larder::origin {
+
+void append_origin_target(std::string& out, const ServerUrl& origin, std::string_view target);
+
+// Makes a Location that points into the origin point to the same place through the node.
+void rewrite_location(http::Fields& response, const ServerUrl& origin,
+                      std::string_view client_host);
+
+}  // namespace larder::origin
