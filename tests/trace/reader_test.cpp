@@ -95,27 +95,28 @@ std::string logged(std::string_view request, std::string_view result = "200 100"
 
 // Each is the same three requests, five seconds apart.
 std::vector<std::string> every_text_format() {
-  return {
-      "1710410400 7 100\n1710410405 8 200\n1710410410 7 100\n",
+  const std::string lrb = "1710410400 7 100\n1710410405 8 200\n1710410410 7 100\n";
+  const std::string csv =
       "time,url,size\n2024-03-14 10:00:00,/a,100\n2024-03-14 10:00:05,/b,200\n"
-      "2024-03-14 10:00:10,/a,100\n",
+      "2024-03-14 10:00:10,/a,100\n";
+  const std::string combined =
       logged("GET /a HTTP/1.1") +
-          logged("GET /b HTTP/2.0", "200 200", "14/Mar/2024:11:00:05 +0100") +
-          "host.example - bob [14/Mar/2024:05:00:10 -0500] \"GET /a\" 200 100\n",
-      "1710410400.000     12 ::1 TCP_MISS/200 100 GET http://x/a - HIER_DIRECT/192.0.2.1 "
-      "text/html\n"
-      "1710410405.000      3 ::1 TCP_MISS/200 200 GET http://x/b - HIER_DIRECT/192.0.2.1 "
-      "text/html\n"
-      "1710410410.000      0 ::1 TCP_HIT/200 100 GET http://x/a - HIER_NONE/- text/html\n",
-      R"({"ts":1710410400.0,"request":{"method":"GET","uri":"/a"},"size":100,"status":200})"
-      "\n"
-      R"({"size":"200","ts":1710410405,"request":{"uri":"/b"}})"
-      "\n"
-      R"({"ts":1710410410,"request":{"uri":"/a"},"size":100.0})"
-      "\n",
+      logged("GET /b HTTP/2.0", "200 200", "14/Mar/2024:11:00:05 +0100") +
+      "host.example - bob [14/Mar/2024:05:00:10 -0500] \"GET /a\" 200 100\n";
+  const std::string squid =
+      "1710410400.000     12 ::1 TCP_MISS/200 100 GET http://x/a - HIER_DIRECT/::1 text/html\n"
+      "1710410405.000      3 ::1 TCP_MISS/200 200 GET http://x/b - HIER_DIRECT/::1 text/html\n"
+      "1710410410.000      0 ::1 TCP_HIT/200 100 GET http://x/a - HIER_NONE/- text/html\n";
+  const std::string json =
+      R"({"ts":1710410400.0,"request":{"method":"GET","uri":"/a"},"size":100,"status":200}
+{"size":"200","ts":1710410405,"request":{"uri":"/b"}}
+{"ts":1710410410,"request":{"uri":"/a"},"size":100.0}
+)";
+  const std::string w3c =
       "#Version: 1.0\n#Fields: date time sc-bytes cs-method cs-uri-stem cs-uri-query sc-status\n"
       "2024-03-14\t10:00:00\t100\tGET\t/a\t-\t200\n2024-03-14\t10:00:05\t200\tGET\t/a\tv=2\t200\n"
-      "2024-03-14\t10:00:10\t100\tGET\t/a\t-\t200\n"};
+      "2024-03-14\t10:00:10\t100\tGET\t/a\t-\t200\n";
+  return {lrb, csv, combined, squid, json, w3c};
 }
 
 void expect_the_three_requests(const std::string& bytes, const ReadOptions& options = {}) {
