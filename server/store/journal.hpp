@@ -32,6 +32,8 @@ class Journal {
   Layout layout() const { return Layout(superblock_.size); }
 
   Replayed replay(absl::FunctionRef<void(JournalEntry&)> visit);
+  // During a replay: whether the entry is one of the checkpoint's objects, which come once each.
+  bool at_objects() const { return end_ < superblock_.objects_end; }
   // Counts one more run, durably, so that its object ids are new.
   bool begin_run();
 

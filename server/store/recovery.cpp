@@ -55,7 +55,8 @@ class Recovery {
   }
 
   void apply(const Put& put) {
-    Inode* inode = find(put.digest, put.id);
+    // A search misses the CPU's cache, which would make a large store start much more slowly.
+    Inode* inode = journal_.at_objects() ? nullptr : find(put.digest, put.id);
     if (inode == nullptr) {
       inode = index_.allocate();
       overflowed_ = overflowed_ || inode == nullptr;
