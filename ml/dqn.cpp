@@ -1,6 +1,7 @@
 #include "ml/dqn.hpp"
 
 #include <cstdlib>
+#include <filesystem>
 
 #include "base/error.hpp"
 #include "base/shared_library.hpp"

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <cstring>
 #include <filesystem>
 #include <optional>
 #include <stdexcept>
@@ -51,7 +50,7 @@ class ModelReader {
     static_assert(std::is_arithmetic_v<Number>);
     need(sizeof(Number));
     Number value;
-    std::memcpy(&value, rest_.data(), sizeof value);
+    rest_.copy(reinterpret_cast<char*>(&value), sizeof value);
     rest_.remove_prefix(sizeof value);
     return value;
   }

@@ -1,27 +1,19 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <span>
 #include <vector>
 
 #include "ml/instructions.hpp"
 #include "ml/model_file.hpp"
+#include "ml/torch/contract.hpp"
 
 namespace larder::ml {
 
 // A network with one hidden layer of rectifiers and one output, for inference with no library.
 // Safe to share between threads.
-class Network {
+class Network : public NetworkShape {
  public:
-  static constexpr std::size_t kInputs = 4;
-  static constexpr std::size_t kHidden = 512;
-  // In order: each hidden unit's input weights, their biases, their output weights, and the
-  // output's bias.
-  static constexpr std::size_t kWeights = kHidden * (kInputs + 2) + 1;
-
-  using Input = std::array<float, kInputs>;
-
   // Throws ModelError unless there are kWeights finite weights.
   explicit Network(std::vector<float> weights);
   static Network untrained(std::uint64_t seed);

@@ -9,6 +9,8 @@ set_target_properties(larder_dqn PROPERTIES PREFIX "" OUTPUT_NAME larder-dqn
 target_include_directories(larder_dqn PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(larder_dqn SYSTEM PRIVATE ${TORCH_API_INCLUDE_DIR})
 target_link_libraries(larder_dqn PRIVATE ${TORCH_CPU_LIBRARY} ${TORCH_C10_LIBRARY})
+# Clang, and so clang-tidy, cannot read LibTorch 1.13's headers as C++20.
+set_target_properties(larder_dqn PROPERTIES CXX_STANDARD 17)
 # The work is all inside LibTorch, so optimising this file only makes the build longer.
 target_compile_options(larder_dqn PRIVATE -O0)
 install(TARGETS larder_dqn LIBRARY DESTINATION lib/larder)

@@ -7,13 +7,13 @@
 #include <cstddef>
 #include <mutex>
 
-#include "ml/dqn.hpp"
+#include "ml/torch/contract.hpp"
 
 namespace larder::ml {
 namespace {
 
-constexpr std::int64_t kInputs = Network::kInputs;
-constexpr std::int64_t kHidden = Network::kHidden;
+constexpr std::int64_t kInputs = NetworkShape::kInputs;
+constexpr std::int64_t kHidden = NetworkShape::kHidden;
 constexpr std::int64_t kNextActions = Transition::kNextActions;
 
 // A batch of transitions is read as a matrix, with these columns.
@@ -44,11 +44,11 @@ at::Tensor forward(const at::Tensor& weights, const at::Tensor& inputs) {
 class TorchDqn final : public Dqn {
  public:
   explicit TorchDqn(const float* weights)
-      : online_(view_of(weights, 1, Network::kWeights).flatten().clone().requires_grad_()),
+      : online_(view_of(weights, 1, NetworkShape::kWeights).flatten().clone().requires_grad_()),
         target_(online_.detach().clone()),
         optimiser_(std::vector{online_}) {}
 
-  void learn(std::span<const Transition> batch, double learning_rate) override {
+  void learn(const std::vector<Transition>& batch, double learning_rate) override {
     const std::lock_guard lock(blas_mutex);
     const at::Tensor table = view_of(batch.data(), batch.size(), kColumns);
     const at::Tensor next_actions = table.slice(1, kNext).reshape({-1, kInputs});
@@ -65,7 +65,7 @@ class TorchDqn final : public Dqn {
 
   std::vector<float> weights() const override { return to_vector(online_); }
 
-  std::vector<float> scores(std::span<const Network::Input> inputs) const override {
+  std::vector<float> scores(const std::vector<NetworkShape::Input>& inputs) const override {
     const std::lock_guard lock(blas_mutex);
     return to_vector(forward(online_.detach(), view_of(inputs.data(), inputs.size(), kInputs)));
   }
