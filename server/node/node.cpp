@@ -28,6 +28,11 @@ store::IoBackend io_backend(config::IoBackend io) {
   return io == config::IoBackend::uring ? store::IoBackend::uring : store::IoBackend::threads;
 }
 
+std::filesystem::path model_directory(const config::Store& store) {
+  std::error_code missing;
+  return is_block_file(store.path, missing) ? std::filesystem::path() : store.path / "models";
+}
+
 store::Options store_options(const config::Config& config, const Surroundings& surroundings) {
   return {.path = config.store.path,
           .size = config.store.size,
@@ -37,6 +42,7 @@ store::Options store_options(const config::Config& config, const Surroundings& s
           .io = io_backend(config.store.io),
           .policy = config.policy,
           .objective = policies::parse_objective(config.objective),
+          .services = {.side_thread = true, .model_directory = model_directory(config.store)},
           .max_variants = config.store.max_variants,
           .clock = surroundings.clock,
           .device = surroundings.device};

@@ -1,1 +1,2 @@
-larder_tests(learned larder_sim)
+larder_tests(learned larder_live larder_sim)
+add_dependencies(learned_tests larder)

@@ -323,7 +323,7 @@ TEST_P(Trained, KeepsItsBooksWhileItsThreadSwapsModelsIn) {
 
 TEST(Learned, HistoryStopsGrowingInAnEndlessScan) {
   for (const char* spec : {"lhr", "lrb:batch=2048:delay=1000000", "lru-base:agent=random",
-                           "lru-mad", "arc-mad", "lhd-mad", "lru-k-scip"}) {
+                           "lru-mad", "arc-mad:ghosts=bytes", "lhd-mad", "lru-k-scip"}) {
     Host host(spec, {}, 100);
     std::array<std::uint64_t, 2> most{};
     for (ObjectKey key = 0; key < 40'000; ++key) {
