@@ -113,9 +113,9 @@ class DelayOverAge {
 };
 
 // LRU, in the shape of Arc.
-class Lru : public MultiQueuePolicy<1> {
+class OneQueue : public MultiQueuePolicy<1> {
  public:
-  Lru(const Context& /*context*/, Parameters& /*parameters*/) {}
+  OneQueue(const Context& /*context*/, Parameters& /*parameters*/) {}
 
   void on_hit(Entry& entry, const Access& /*access*/) override { move(entry, 0); }
   void on_insert(Entry& entry, const Access& /*access*/) override { push(entry, 0); }
@@ -233,7 +233,7 @@ class LhdMad final : public Lhd {
 }  // namespace
 
 std::unique_ptr<Policy> make_lru_mad(const Context& context, Parameters& parameters) {
-  return std::make_unique<QueueMad<Lru>>(context, parameters);
+  return std::make_unique<QueueMad<OneQueue>>(context, parameters);
 }
 
 std::unique_ptr<Policy> make_arc_mad(const Context& context, Parameters& parameters) {
