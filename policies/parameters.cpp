@@ -12,9 +12,8 @@ namespace {
 template <typename Number>
 std::optional<Number> parse_within(std::string_view text, Number least, Number most) {
   Number value{};
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, value);
-  if (error == std::errc() && stop == end && value >= least && value <= most) return value;
+  const auto [stop, error] = std::from_chars(text.begin(), text.end(), value);
+  if (error == std::errc() && stop == text.end() && value >= least && value <= most) return value;
   return std::nullopt;
 }
 

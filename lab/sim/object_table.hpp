@@ -21,7 +21,7 @@ class ObjectTable {
   // Fetches the bucket of `later`, and the object of `soon`, whose bucket an earlier call fetched.
   // Unless it is inlined, g++ sees no effect in such a function, and drops the call.
   [[gnu::always_inline]] void prefetch(policies::ObjectKey soon, policies::ObjectKey later) const {
-    __builtin_prefetch(&buckets_[index(later)]);
+    __builtin_prefetch(static_cast<const void*>(&buckets_[index(later)]));
     const Object* object = buckets_[index(soon)];
     // Prefetching a null pointer would cost a walk of the page tables.
     __builtin_prefetch(object != nullptr ? static_cast<const void*>(object) : this);

@@ -26,8 +26,7 @@ struct Quantity {
 
 Quantity split_quantity(std::string_view text) {
   Quantity quantity;
-  const char* end = text.data() + text.size();
-  quantity.unit.assign(std::from_chars(text.data(), end, quantity.number).ptr, end);
+  quantity.unit.assign(std::from_chars(text.begin(), text.end(), quantity.number).ptr, text.end());
   absl::StripAsciiWhitespace(&quantity.unit);
   absl::AsciiStrToLower(&quantity.unit);
   return quantity;
