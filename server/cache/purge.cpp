@@ -67,8 +67,13 @@ net::Task<> serve_purge(Visit& visit) {
   // The spellings of Fastly and of Varnish's CMS plugins.
   const http::FieldsView fields = visit.request.fields;
   const bool soft = fields.get("Fastly-Soft-Purge") == "1";
-  const bool by_pattern =
-      visit.url.target.ends_with(".*") && fields.has_token("X-Purge-Method", "regex");
+  const bool by_pattern = fields.has_token("X-Purge-Method", "regex");
+  const std::string_view pattern = visit.url.target;
+  if (by_pattern &&
+      (!pattern.ends_with(".*") || pattern.find_first_of("*+?|^$\\([{") + 1 != pattern.size())) {
+    co_return co_await visit.answer_locally(
+        400, "bad-request", "Only a plain path followed by .* can be purged by pattern.");
+  }
   store::Store& store = visit.worker.cache.store;
   net::Completion<bool> saving(visit.worker.loop);
   if (by_pattern) {

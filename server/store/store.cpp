@@ -182,7 +182,7 @@ std::uint64_t usable_capacity(std::uint64_t size) {
 
 std::string_view to_string(Refusal refusal) {
   constexpr std::array<std::string_view, kRefusalCount> kNames = {
-      "too_large", "policy", "write_budget", "disk_failing", "purged", "no_room"};
+      "too-large", "policy", "write-budget", "disk-failing", "purged", "no-room"};
   return kNames.at(static_cast<std::size_t>(refusal));
 }
 

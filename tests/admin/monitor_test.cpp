@@ -114,7 +114,7 @@ TEST_F(Monitoring, ShowsTheNodesStatusToTheByte) {
   const test::Samples seen = samples();
   EXPECT_EQ(seen.at("larder_store_written_bytes_total"), 123'456'789'012'345);
   EXPECT_EQ(seen.at("larder_store_healthy"), 0);
-  EXPECT_EQ(seen.at(R"(larder_store_refusals_total{reason="write_budget"})"), 3);
+  EXPECT_EQ(seen.at(R"(larder_store_refusals_total{reason="write-budget"})"), 3);
   EXPECT_EQ(seen.at("larder_policy_scip_learning_rate"), 0.25);
   EXPECT_EQ(seen.at(R"(larder_origin_healthy{route="a\"b",origin="http://o"})"), 0);
 }

@@ -63,7 +63,7 @@ TEST(Disk, WhenItIsFullClientsGetWholeBodiesAndCachingResumes) {
   disk->full = true;
   rig.origin.release("rest");
   for (Wire& client : clients) EXPECT_TRUE(has_body(client.read(), body));
-  EXPECT_TRUE(says(rig.get("/a"), "detail=disk_failing"));
+  EXPECT_TRUE(says(rig.get("/a"), "detail=disk-failing"));
   EXPECT_GT(rig.metrics().total("larder_store_io_errors_total"), 0);
   EXPECT_EQ(rig.metrics().total("larder_store_healthy"), 0);
 
