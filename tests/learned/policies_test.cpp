@@ -39,9 +39,8 @@ class Host {
       return true;
     }
     engine.miss(key, 0, access);
-    if (!engine.offer(entries[key] = {.key = key, .size = size}, access, forget)) {
-      entries.erase(key);
-    }
+    Entry& entry = entries[key] = {.key = key, .size = size};
+    if (!engine.offer(entry, access, forget)) entries.erase(key);
     return false;
   }
 
