@@ -222,8 +222,12 @@ class Fitting {
         Rates& terms = model_.leaves[model_.trees * kLeaves + leaf];
         const Bands seen = smoothed(pass_.tallies[leaf].seen);
         const Bands expected = smoothed(pass_.tallies[leaf].expected);
+        float ratio = 1;
         for (int band = 0; band < kBands; ++band) {
-          const float ratio = (seen[band] + kLeafPrior) / (expected[band] + kLeafPrior);
+          // A shortfall is taken to go on into ages of which little is known. Otherwise an object
+          // that was hot and has died would always seem about to return.
+          const float prior = kLeafPrior * std::min(ratio, 1.0F);
+          ratio = (seen[band] + prior) / (expected[band] + kLeafPrior);
           terms[band] = exact_log_of(ratio, kLearningRate);
         }
         set_factors(leaf, terms);
