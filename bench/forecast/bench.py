@@ -18,7 +18,12 @@ HELD_OUT = ["lrb-client-100k", "web07-nosize"]
 FIGURES = {"bytes": "byte_miss_ratio", "requests": "miss_ratio"}
 MADS = ["lru-mad", "arc-mad", "lhd-mad"]
 GENERATED = "requests=400000,objects=50000"
-SPLICED = ["wiki-text-windows", "nasa-1995-day", "cloudphysics-block", "lrb-client-100k"]
+SPLICED = {
+    "spliced, real": ["wiki-text-windows", "nasa-1995-day", "cloudphysics-block",
+                      "lrb-client-100k"],
+    "spliced, nasa four times": ["nasa-1995-day"] * 4,
+}
+SIZES = ["1%", "10%", "30%"]
 BURSTY = f"generate:burst:{GENERATED},period=2000,share=0.4"
 
 # A simulation's figures, by policy and then by name.
@@ -57,14 +62,16 @@ def reference(arguments: argparse.Namespace) -> None:
             continue
         for objective in ["requests"] if name.endswith("-nosize") else FIGURES:
             figure = FIGURES[objective]
-            ours = simulate(arguments, trace, [], size, "--objective", objective)["forecast"][figure]
+            runs = simulate(arguments, trace, [], size, "--objective", objective)
+            ours = runs["forecast"][figure]
             best, rival = min((float(row[figure]), row["policy"]) for row in rivals)
             ratios[name in HELD_OUT].append(ours / best)
             rows.append([name + " (held out)" * (name in HELD_OUT), size, objective, f"{ours:.4f}",
                          rival, f"{best:.4f}", f"{ours / best:.3f}"])
     if not rows:
         return
-    harness.print_table(["Trace", "Cache", "Objective", "forecast", "Best other", "", "Ratio"], rows)
+    harness.print_table(["Trace", "Cache", "Objective", "forecast", "Best other", "", "Ratio"],
+                        rows)
     for held_out, values in ratios.items():
         if values:
             print(f"{len(values)} {'held-out' if held_out else 'tuned'} cases: "
@@ -99,12 +106,17 @@ def splice(build: Path, parts: Iterable[object], output: Path) -> Path:
         time = 0
         for number, part in enumerate(parts):
             command = [str(build / "larder"), "trace", "convert", str(part), "--renumber"]
-            lines = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+            lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout
             for line in lines.splitlines():
                 _, key, size = line.split()
                 time += 1
                 file.write(f"{time} {(number << 32) + int(key)} {size}\n")
     return output
+
+
+def against_lru(arguments: argparse.Namespace, trace: object, size: str, objective: str) -> float:
+    runs = simulate(arguments, trace, ["lru"], size, "--objective", objective)
+    return runs["forecast"][FIGURES[objective]] / runs["lru"][FIGURES[objective]]
 
 
 def changes(arguments: argparse.Namespace) -> None:
@@ -117,18 +129,16 @@ def changes(arguments: argparse.Namespace) -> None:
         parts = [f"generate:{name}:requests=80000,objects=20000"
                  for name in ("zipf", "loop", "burst", "scan", "reversal")]
         traces["spliced, generated"] = splice(build, parts, directory / "generated.tr")
-        if real := [path for name in SPLICED if (path := harness.find_trace(arguments.traces, name))]:
-            traces["spliced, real"] = splice(build, real, directory / "real.tr")
+        for number, (name, names) in enumerate(SPLICED.items()):
+            paths = [harness.find_trace(arguments.traces, each) for each in names]
+            if all(paths):
+                traces[name] = splice(build, paths, directory / f"{number}.tr")
         for name, trace in traces.items():
-            ratios = []
-            for size in ("1%", "10%"):
-                for objective, figure in FIGURES.items():
-                    runs = simulate(arguments, trace, ["lru"], size, "--objective", objective)
-                    ratios.append(runs["forecast"][figure] / runs["lru"][figure])
-            rows.append([name, *(f"{ratio:.3f}" for ratio in ratios),
-                         harness.verdict(max(ratios) <= 1.01)])
-    harness.print_table(["Misses / lru's", "1% bytes", "1% requests", "10% bytes", "10% requests",
-                         "At most 1.01"], rows)
+            cases = [[against_lru(arguments, trace, size, objective) for objective in FIGURES]
+                     for size in SIZES]
+            rows.append([name, *(" / ".join(f"{ratio:.3f}" for ratio in pair) for pair in cases),
+                         harness.verdict(all(max(pair) <= 1.01 for pair in cases))])
+    harness.print_table(["Against lru, bytes / requests", *SIZES, "At most 1.01"], rows)
 
 
 def latency(arguments: argparse.Namespace) -> None:
@@ -190,7 +200,7 @@ def main() -> int:
     parser.add_argument("--only", choices=parts, action="append", help="default: every part")
     parser.add_argument("--policy", default="forecast", help="such as forecast:history=1")
     parser.add_argument("--seed", type=int, default=1, help="default 1")
-    parser.add_argument("--requests", type=int, default=200_000, help="to replay, default 200000")
+    parser.add_argument("--requests", type=int, default=150_000, help="to replay, default 150000")
     parser.add_argument("--rounds", type=int, default=3, help="of the replay, default 3")
     arguments = parser.parse_args()
     for name in arguments.only or parts:

@@ -1,0 +1,1 @@
+larder_tests(forecast larder_sim)
