@@ -23,6 +23,7 @@ constexpr std::string_view kIndexPage = R"(<!doctype html>
 <h1>Larder</h1>
 <ul>
 <li><a href="metrics">/metrics</a>: for Prometheus
+<li><a href="advice">/advice</a>: what other policies and sizes would miss
 <li><a href="healthz">/healthz</a>: whether the process is alive
 <li><a href="readyz">/readyz</a>: whether it wants traffic
 <li>POST /purge: <code>{"url" | "prefix" | "tag": "...", "soft": false}</code>
@@ -58,6 +59,10 @@ net::Task<Reply> readiness(const Call& call) {
 net::Task<Reply> metrics(const Call& call) {
   co_return Reply{.content_type = "text/plain; version=0.0.4; charset=utf-8",
                   .body = call.monitor.scrape()};
+}
+
+net::Task<Reply> advice(const Call& call) {
+  co_return Reply{.body = call.monitor.advice()};
 }
 
 // Gives the refusal if the body cannot be had.
@@ -128,6 +133,7 @@ constexpr auto kEndpoints = std::to_array<Endpoint>({
     {"/healthz", "GET", Access::anyone, health},
     {"/readyz", "GET", Access::anyone, readiness},
     {"/metrics", "GET", Access::guarded, metrics},
+    {"/advice", "GET", Access::guarded, advice},
     {"/inspect", "GET", Access::guarded, inspect},
     {"/purge", "POST", Access::guarded, purge},
 });

@@ -76,6 +76,10 @@ JsonWriter& JsonWriter::number(std::uint64_t value) {
   return literal({digits.data(), digits.size()});
 }
 
+JsonWriter& JsonWriter::decimal(double value, int decimals) {
+  return literal(fmt::format("{:.{}f}", value, decimals));
+}
+
 JsonWriter& JsonWriter::thousandths(std::int64_t value) {
   value = std::max<std::int64_t>(value, 0);
   number(value / 1000);

@@ -21,6 +21,8 @@ class JsonWriter {
   JsonWriter& text(std::string_view bytes);
   JsonWriter& boolean(bool value) { return literal(value ? "true" : "false"); }
   JsonWriter& number(std::uint64_t value);
+  // `value` must be finite.
+  JsonWriter& decimal(double value, int decimals);
   // value / 1000, with three decimals. Below zero it is zero.
   JsonWriter& thousandths(std::int64_t value);
 

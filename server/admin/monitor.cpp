@@ -3,20 +3,23 @@
 #include <prometheus/text_serializer.h>
 
 #include "server/admin/access_log.hpp"
+#include "server/admin/advice.hpp"
 #include "server/admin/node_metrics.hpp"
 #include "server/admin/traffic.hpp"
+#include "server/advisor/advisor.hpp"
 
 namespace larder::admin {
 namespace {
 
 class ThreadReporter final : public cache::Reporter {
  public:
-  ThreadReporter(TrafficCounts& counts, AccessLog& log)
-      : counts_(counts), log_(log), queue_(log.add_thread()) {}
+  ThreadReporter(TrafficCounts& counts, AccessLog& log, advisor::Tap& tap)
+      : counts_(counts), log_(log), queue_(log.add_thread()), tap_(tap) {}
 
   void request_ended(const cache::RequestReport& report) override {
     counts_.count(report);
     log_.record(queue_, report);
+    if (const auto request = for_advisor(report)) tap_.record(*request);
   }
 
   void fetch_ended(const cache::FetchReport& report) override { counts_.count(report); }
@@ -25,6 +28,7 @@ class ThreadReporter final : public cache::Reporter {
   TrafficCounts& counts_;
   AccessLog& log_;
   LogQueue& queue_;
+  advisor::Tap& tap_;
 };
 
 }  // namespace
@@ -32,13 +36,19 @@ class ThreadReporter final : public cache::Reporter {
 Monitor::Monitor(StatusSource status)
     : status_(std::move(status)),
       traffic_(std::make_unique<Traffic>()),
-      log_(std::make_unique<AccessLog>()) {}
+      log_(std::make_unique<AccessLog>()),
+      advisor_(std::make_unique<advisor::Advisor>()) {}
 
 Monitor::~Monitor() = default;
 
 void Monitor::configure(const config::Config& config) {
   log_->open(config.access_log);
   for (const config::Route& route : config.routes) traffic_->add_route(route.name);
+  const store::Stats store = status_().store;
+  advisor_->watch({.policy = config.policy,
+                   .objective = policies::parse_objective(config.objective),
+                   .capacity = store.capacity,
+                   .used = store.used});
 }
 
 void Monitor::reopen_log() {
@@ -46,7 +56,7 @@ void Monitor::reopen_log() {
 }
 
 std::unique_ptr<cache::Reporter> Monitor::make_reporter() {
-  return std::make_unique<ThreadReporter>(traffic_->add_thread(), *log_);
+  return std::make_unique<ThreadReporter>(traffic_->add_thread(), *log_, advisor_->add_tap());
 }
 
 void Monitor::count_purge(cache::Purge::Kind kind) {
@@ -57,6 +67,7 @@ std::vector<prometheus::MetricFamily> Monitor::Collect() const {
   Families families;
   traffic_->describe(families);
   describe_node(status_(), families);
+  describe_advice(advisor_->advice(), advisor_->cpu_seconds(), families);
   families.counter("access_log_dropped_lines_total", "Lines lost to a slow or failing log.")
       .add(log_->dropped());
   describe_process(started_, families);
@@ -65,6 +76,10 @@ std::vector<prometheus::MetricFamily> Monitor::Collect() const {
 
 std::string Monitor::scrape() const {
   return prometheus::TextSerializer().Serialize(Collect());
+}
+
+std::string Monitor::advice() const {
+  return to_json(advisor_->advice());
 }
 
 }  // namespace larder::admin

@@ -10,13 +10,17 @@
 #include "server/cache/control.hpp"
 #include "server/cache/report.hpp"
 
+namespace larder::advisor {
+class Advisor;
+}  // namespace larder::advisor
+
 namespace larder::admin {
 
 class AccessLog;
 class Traffic;
 
-// A node's metrics and access log. It lives as long as the node, so counters survive a reload.
-// Any thread may call it.
+// A node's metrics, access log and advisor. It lives as long as the node, so counters survive a
+// reload. Any thread may call it.
 class Monitor final : public prometheus::Collectable {
  public:
   explicit Monitor(StatusSource status);
@@ -40,12 +44,15 @@ class Monitor final : public prometheus::Collectable {
   std::vector<prometheus::MetricFamily> Collect() const override;
   // The same, in Prometheus's text format.
   std::string scrape() const;
+  // As JSON: docs/advisor.md.
+  std::string advice() const;
 
  private:
   StatusSource status_;
   Time started_ = system_clock().now();
   std::unique_ptr<Traffic> traffic_;
   std::unique_ptr<AccessLog> log_;
+  std::unique_ptr<advisor::Advisor> advisor_;
 };
 
 }  // namespace larder::admin

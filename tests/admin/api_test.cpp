@@ -165,7 +165,7 @@ TEST_F(AdminApi, ShowsWhatIsStored) {
 TEST_F(AdminApi, ATokenGuardsAllButTheProbes) {
   api.set_token("s3cret");
   host = "cache1.example.org:9180";
-  for (const char* path : {"/", "/metrics", "/inspect?url=http://a/", "/absent"}) {
+  for (const char* path : {"/", "/metrics", "/advice", "/inspect?url=http://a/", "/absent"}) {
     EXPECT_EQ(ask("GET", path).status, 401) << path;
   }
   EXPECT_EQ(ask("GET", "/healthz").status, 200);

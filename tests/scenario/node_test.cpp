@@ -169,6 +169,24 @@ TEST(Reload, ChangesRoutesAndPolicyAndKeepsConnectionsAndObjects) {
   EXPECT_EQ(rig.metrics().at(R"(larder_policy_info{policy="s3fifo",objective="requests"})"), 1);
 }
 
+TEST(Advice, FollowsTheNodesTrafficAndItsPolicy) {
+  Rig rig([](Call& call) { call.serve("body", "1"); }, "policy: arc");
+  for (const char* target : {"/a", "/b", "/a", "/a", "/b"}) rig.get(target);
+  rig.ask("DELETE", "/c");
+  await([&] { return rig.admin("/advice").body.find(R"("requests":5,)") != std::string::npos; });
+  EXPECT_TRUE(rig.admin("/advice").body.find(
+                  R"("sufficient":false,"doubt":"too few requests in the sample")") !=
+              std::string::npos);
+  const Samples samples = rig.metrics();
+  EXPECT_EQ(samples.at("larder_advisor_sufficient"), 0);
+  EXPECT_DOUBLE_EQ(samples.at("larder_advisor_real_miss_ratio"), 0.4);
+  EXPECT_DOUBLE_EQ(samples.at(R"(larder_advisor_miss_ratio{policy="lru",scale="1"})"), 0.4);
+  EXPECT_DOUBLE_EQ(samples.at(R"(larder_advisor_byte_miss_ratio{policy="arc",scale="0.25"})"), 0.4);
+
+  EXPECT_TRUE(rig.reload("policy: sieve\norigin: " + rig.origin.url()));
+  EXPECT_TRUE(rig.admin("/advice").body.starts_with(R"({"policy":"sieve")"));
+}
+
 TEST(Drain, FinishesRequestsUnderWayAndSaysSo) {
   Rig rig([](Call& call) {
     if (call.request.target() == "/slow") call.hold("go");

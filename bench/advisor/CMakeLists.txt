@@ -1,0 +1,2 @@
+add_executable(advisor_accuracy accuracy.cpp)
+target_link_libraries(advisor_accuracy PRIVATE larder_advisor larder_sim)

@@ -1,0 +1,148 @@
+#include "server/advisor/advisor.hpp"
+
+#include <pthread.h>
+
+#include <condition_variable>
+#include <ctime>
+#include <deque>
+#include <mutex>
+#include <thread>
+
+#include "server/advisor/cpu_budget.hpp"
+#include "server/advisor/study.hpp"
+
+namespace larder::advisor {
+namespace {
+
+// A tap's queue lasts this long at 160,000 sampled requests a second.
+constexpr auto kPause = std::chrono::milliseconds(100);
+
+double seconds_on(clockid_t clock) {
+  timespec time{};
+  ::clock_gettime(clock, &time);
+  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
+}
+
+}  // namespace
+
+class Advisor::Worker {
+ public:
+  void watch(const Subject& subject) {
+    const std::lock_guard lock(work_mutex_);
+    if (subject.capacity == 0) return;
+    if (subject.policy == subject_.policy && subject.objective == subject_.objective &&
+        subject.capacity == subject_.capacity) {
+      return;
+    }
+    study_ = std::make_unique<Study>(subject);
+    subject_ = subject;
+    publish();
+  }
+
+  Tap& add_tap() {
+    const std::lock_guard lock(work_mutex_);
+    return taps_.emplace_back();
+  }
+
+  void catch_up() {
+    const std::lock_guard lock(work_mutex_);
+    if (!study_) return;
+    Totals traffic;
+    for (Tap& tap : taps_) traffic += tap.collect();
+    while (Tap* tap = tap_with_oldest()) {
+      study_->observe(*tap->front());
+      tap->pop();
+    }
+    if (traffic.asked.requests == 0) return;
+    study_->account(traffic);
+    publish();
+  }
+
+  Advice advice() const {
+    const std::lock_guard lock(advice_mutex_);
+    return advice_;
+  }
+
+  double cpu_seconds() const { return cpu_seconds_; }
+
+ private:
+  void run(const std::stop_token& stop) {
+    ::pthread_setname_np(::pthread_self(), "larder-advisor");
+    std::mutex mutex;
+    std::condition_variable_any stopped;
+    std::unique_lock lock(mutex);
+    while (!stopped.wait_for(lock, stop, kPause, [&] { return stop.stop_requested(); })) {
+      catch_up();
+      keep_to_budget();
+    }
+  }
+
+  void keep_to_budget() {
+    cpu_seconds_ = seconds_on(CLOCK_THREAD_CPUTIME_ID);
+    if (!budget_.is_exceeded({.wall = seconds_on(CLOCK_MONOTONIC),
+                              .process = seconds_on(CLOCK_PROCESS_CPUTIME_ID),
+                              .shadows = cpu_seconds_})) {
+      return;
+    }
+    const std::lock_guard lock(work_mutex_);
+    if (!study_) return;
+    study_->thin();
+    publish();
+    // Thinning is work too, and must not be the cause of more.
+    budget_ = {};
+  }
+
+  Tap* tap_with_oldest() {
+    Tap* oldest = nullptr;
+    for (Tap& tap : taps_) {
+      const Request* request = tap.front();
+      if (request && (!oldest || request->time < oldest->front()->time)) oldest = &tap;
+    }
+    return oldest;
+  }
+
+  void publish() {
+    for (Tap& tap : taps_) tap.set_rule(study_->rule());
+    Advice advice = study_->advice();
+    const std::lock_guard lock(advice_mutex_);
+    advice_ = std::move(advice);
+  }
+
+  std::mutex work_mutex_;  // For the next three.
+  Subject subject_;
+  std::unique_ptr<Study> study_;
+  std::deque<Tap> taps_;
+
+  mutable std::mutex advice_mutex_;
+  Advice advice_;
+
+  CpuBudget budget_;
+  std::atomic<double> cpu_seconds_{0};
+  std::jthread thread_{[this](const std::stop_token& stop) { run(stop); }};
+};
+
+Advisor::Advisor() : worker_(std::make_unique<Worker>()) {}
+
+Advisor::~Advisor() = default;
+
+void Advisor::watch(const Subject& subject) {
+  worker_->watch(subject);
+}
+
+Tap& Advisor::add_tap() {
+  return worker_->add_tap();
+}
+
+void Advisor::catch_up() {
+  worker_->catch_up();
+}
+
+Advice Advisor::advice() const {
+  return worker_->advice();
+}
+
+double Advisor::cpu_seconds() const {
+  return worker_->cpu_seconds();
+}
+
+}  // namespace larder::advisor

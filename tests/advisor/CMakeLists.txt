@@ -1,0 +1,1 @@
+larder_tests(advisor larder_admin larder_advisor larder_sim)
