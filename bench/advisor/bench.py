@@ -2,7 +2,7 @@
 
 Each real trace goes through the advisor at 1% and 10% of its distinct bytes: once as a node starts,
 and then with the sample thinned one to four times, as on a node that is short of CPU. An error is
-the worst of a finding's 20 ratios: two measures, for six policies and four more sizes.
+the worst of a finding's 18 ratios: two measures, for five policies and four more sizes.
 
 The CPU share is that of the advisor's thread in a live node, under wrk. Small hits are the node's
 cheapest requests, and so the hardest case.

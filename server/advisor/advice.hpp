@@ -13,7 +13,7 @@ inline constexpr double kTolerance = 0.02;
 
 struct Ratio {
   double value = 0;
-  double margin = 0;  // Three standard errors of the sampling.
+  double margin = 0;  // How far the sampling may have moved it.
 };
 
 // What one shadow cache would have missed.

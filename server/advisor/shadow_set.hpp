@@ -16,7 +16,7 @@ namespace larder::advisor {
 // Here chances differ, so each cache keeps its size and an object takes its cost over its chance.
 class ShadowSet {
  public:
-  static constexpr std::size_t kMostShadows = 10;
+  static constexpr std::size_t kMostShadows = 9;
   static constexpr std::size_t kMostObjects = 65'536;
   // Bit i stands for the i-th shadow.
   using Mask = std::uint32_t;

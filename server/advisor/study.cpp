@@ -9,14 +9,14 @@ namespace {
 
 // Learned policies are left out: they cost too much, and would learn little from a sample.
 constexpr auto kShadowed =
-    std::to_array<std::string_view>({"lru", "sieve", "s3fifo", "arc", "gdsf", "w-tinylfu"});
+    std::to_array<std::string_view>({"lru", "sieve", "s3fifo", "arc", "gdsf"});
 constexpr std::array kScales{0.25, 0.5, 1.0, 2.0, 4.0};
 static_assert(kShadowed.size() + kScales.size() - 1 == ShadowSet::kMostShadows);
 
 // An object of more than the capacity over this is always in the sample, until it is thinned. All
-// shadows together are under 13 capacities, so those taken for their cost alone fit the table.
+// shadows together are under 12 capacities, so those taken for their cost alone fit the table.
 constexpr double kFinestGrain = 4096;
-static_assert(13 * kFinestGrain < ShadowSet::kMostObjects);
+static_assert(12 * kFinestGrain < ShadowSet::kMostObjects);
 constexpr double kCoarsestGrain = 256;
 
 constexpr double kLeastSampledRequests = 10'000;
@@ -113,7 +113,8 @@ Findings Study::findings_since(const Ledger& start) const {
   std::vector<Estimate> estimates = blanks_;
   estimate(start, &Estimate::misses, &Load::requests, estimates);
   estimate(start, &Estimate::byte_misses, &Load::bytes, estimates);
-  for (const Estimate& each : estimates) {
+  for (Estimate& each : estimates) {
+    allow_for_unseen(each, findings.real.asked);
     findings.margin = std::max({findings.margin, each.misses.margin, each.byte_misses.margin});
     if (each.scale == 1) findings.policies.push_back(each);
   }
@@ -155,6 +156,17 @@ void Study::estimate(const Ledger& start, Ratio Estimate::* ratio, double Load::
     (estimates[i].*ratio).margin =
         kStandardErrors * std::hypot(errors[i], steepness * shadows_.size_error(i));
   }
+}
+
+// The sample cannot show the luck of a popular object that it left out. That object is too small to
+// be taken for certain, and misses about once each time that the shadow's contents turn over.
+void Study::allow_for_unseen(Estimate& estimate, const Load& asked) const {
+  if (rule().least_chance == 1 || asked.bytes <= 0) return;
+  const double turnovers = estimate.byte_misses.value * asked.bytes /
+                           (estimate.scale * static_cast<double>(subject_.capacity));
+  const auto widen = [](Ratio& ratio, double by) { ratio.margin = std::hypot(ratio.margin, by); };
+  widen(estimate.misses, turnovers / asked.requests);
+  widen(estimate.byte_misses, turnovers / rule().chance_per_byte / asked.bytes);
 }
 
 std::string_view Study::doubt_about(const Findings& findings) const {

@@ -39,6 +39,7 @@ class Study {
   Findings findings_since(const Ledger& start) const;
   void estimate(const Ledger& start, Ratio Estimate::* ratio, double Load::* measure,
                 std::vector<Estimate>& estimates) const;
+  void allow_for_unseen(Estimate& estimate, const Load& asked) const;
   std::string_view doubt_about(const Findings& findings) const;
 
   Subject subject_;

@@ -55,7 +55,7 @@ void expect_as_simulated(const Advice& advice, const Trace& trace, double tolera
   const auto source = trace::from_memory(trace);
   std::vector<Estimate> estimates = advice.overall.policies;
   estimates.insert(estimates.end(), advice.overall.sizes.begin(), advice.overall.sizes.end());
-  ASSERT_EQ(estimates.size(), 11U);
+  ASSERT_EQ(estimates.size(), 10U);
   for (const Estimate& estimate : estimates) {
     SCOPED_TRACE(estimate.policy + " at " + std::to_string(estimate.scale));
     const auto bytes = static_cast<std::uint64_t>(estimate.scale * advice.capacity);
@@ -107,6 +107,19 @@ TEST(Study, DoubtsASampleOfFewRequestsOrFewObjects) {
   for (int i = 0; i < 8; ++i) study.thin();
   EXPECT_LT(study.advice().sampled_objects, objects / 4);
   feed(study, trace);
+  EXPECT_EQ(study.advice().overall.doubt, "too few objects in the sample for this traffic");
+}
+
+TEST(Study, DoubtsASampleThatCouldHideAnObjectWithManyMisses) {
+  Study study({.capacity = kMiB});
+  study.thin();
+  std::uint64_t hidden = 0;
+  while (study.rule().takes(hash64(hidden), 100)) ++hidden;
+  // Large objects, all in the sample, flush the smaller shadows between requests for the small one.
+  for (int i = 0; i < 20'000; ++i) {
+    feed(study, request_for(1000 + i, 200 * kKiB, true));
+    if (i % 4 == 0) feed(study, request_for(hidden));
+  }
   EXPECT_EQ(study.advice().overall.doubt, "too few objects in the sample for this traffic");
 }
 
