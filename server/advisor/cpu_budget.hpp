@@ -26,9 +26,9 @@ class CpuBudget {
   }
 
  private:
-  static constexpr double kSpanSeconds = 5;
+  static constexpr double kSpanSeconds = 2;
   // The rest of 3% is left for the taps.
-  static constexpr double kShare = 0.025;
+  static constexpr double kShare = 0.022;
   // On an idle node, merely waking up is a large share.
   static constexpr double kNegligibleCores = 0.002;
 

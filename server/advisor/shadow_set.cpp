@@ -18,6 +18,12 @@ ShadowSet::Mask ShadowSet::serve(const Request& request) {
   if (is_new) {
     object.id = request.id;
     object.cost = request.cost;
+  } else {
+    // A hit relinks the neighbours, which are seldom in the processor's cache.
+    for (const Seat& seat : object.seats) {
+      __builtin_prefetch(seat.prev, 1);
+      __builtin_prefetch(seat.next, 1);
+    }
   }
   ++object.holders;
   const std::uint64_t room = room_for(object.cost);
