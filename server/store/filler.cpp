@@ -31,6 +31,7 @@ class Filler::Fill final : public Writer {
         body_(*version_->body()),
         expectation_(expectation) {}
 
+  // NOLINTNEXTLINE(bugprone-exception-escape): it throws only for want of memory.
   ~Fill() override {
     const std::lock_guard lock(parts_.mutex);
     borrow(0);

@@ -65,7 +65,7 @@ class Scanner {
   T fixed() {
     T value{};
     const std::string_view bytes = text(sizeof value);
-    if (ok_) std::memcpy(&value, bytes.data(), sizeof value);
+    if (ok_) std::memcpy(&value, bytes.data(), bytes.size());
     return value;
   }
 
