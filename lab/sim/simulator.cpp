@@ -20,7 +20,8 @@ constexpr std::array kDefaultPercents{1.0, 3.0, 10.0, 30.0};
 
 // Those that are quick to simulate, and each the best somewhere.
 std::vector<std::string> default_policies(Objective objective) {
-  std::vector<std::string> names{"lru", "scip", "s3fifo", "sieve", "arc", "w-tinylfu", "gdsf"};
+  std::vector<std::string> names{"lru", "scip",      "s3fifo", "sieve",
+                                 "arc", "w-tinylfu", "gdsf",   "forecast"};
   if (objective == Objective::latency) names.insert(names.end(), {"lru-mad", "arc-mad"});
   return names;
 }
