@@ -225,7 +225,8 @@ bool Rig::append(Writer& writer, std::string_view body) {
     const std::string_view piece = body.substr(at, kChunkSize);
     MutableChunkPtr chunk = store->allocate_chunk(piece.size());
     std::memcpy(chunk->data(), piece.data(), piece.size());
-    if (!await<bool>([&](auto done) { writer.append(std::move(chunk), piece.size(), done); })) {
+    if (!await<bool>(
+            [&](const auto& done) { writer.append(std::move(chunk), piece.size(), done); })) {
       return false;
     }
   }
@@ -238,7 +239,7 @@ bool Rig::put(const Head& head, std::string_view body) {
 }
 
 ObjectPtr Rig::load(const std::string& key, std::optional<std::uint64_t> variant) {
-  return await<ObjectPtr>([&](auto done) { store->load(key, variant, done); });
+  return await<ObjectPtr>([&](const auto& done) { store->load(key, variant, done); });
 }
 
 std::optional<std::string> Rig::get(const std::string& key, std::optional<std::uint64_t> variant) {
@@ -251,7 +252,7 @@ bool Rig::has(const std::string& key, std::optional<std::uint64_t> variant) {
 }
 
 bool Rig::purge(PurgeKind kind, std::string_view text, bool soft) {
-  return await<bool>([&](auto done) { store->purge(kind, text, soft, done); });
+  return await<bool>([&](const auto& done) { store->purge(kind, text, soft, done); });
 }
 
 void Rig::expect_no_leak() {
@@ -264,7 +265,7 @@ void Rig::expect_no_leak() {
 std::optional<std::string> read_body(const Object& object) {
   std::string body;
   for (std::uint64_t index = 0; index < chunk_count(object.size()); ++index) {
-    const auto chunk = await<ChunkPtr>([&](auto done) { object.read_chunk(index, done); });
+    const auto chunk = await<ChunkPtr>([&](const auto& done) { object.read_chunk(index, done); });
     if (!chunk) return std::nullopt;
     body += chunk->bytes();
   }

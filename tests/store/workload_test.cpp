@@ -379,6 +379,7 @@ TEST(WorkloadTest, ManyThreadsShareAStoreOnARealFile) {
     rig.options.sync_interval = std::chrono::milliseconds(10);
     rig.open();
     std::vector<std::jthread> threads;
+    threads.reserve(6);
     for (std::uint64_t seed = 0; seed < 6; ++seed) {
       threads.emplace_back([&, seed] {
         StressClient client(rig, begun, answered, seed);
