@@ -58,7 +58,8 @@ void expect_as_simulated(const Advice& advice, const Trace& trace, double tolera
   ASSERT_EQ(estimates.size(), 10U);
   for (const Estimate& estimate : estimates) {
     SCOPED_TRACE(estimate.policy + " at " + std::to_string(estimate.scale));
-    const auto bytes = static_cast<std::uint64_t>(estimate.scale * advice.capacity);
+    const auto bytes =
+        static_cast<std::uint64_t>(estimate.scale * static_cast<double>(advice.capacity));
     const sim::Options options{.policies = {estimate.policy}, .sizes = {{bytes}}, .threads = 1};
     const sim::Counts truth = sim::simulate(*source, options).runs.front().total;
     EXPECT_NEAR(estimate.misses.value, truth.miss_ratio(), tolerance);
@@ -175,6 +176,7 @@ TEST(Advisor, GathersEveryThreadAndBeginsAgainOnlyForAnotherPolicy) {
   advisor.watch({.policy = "arc", .capacity = kMiB});
   {
     std::vector<std::jthread> threads;
+    threads.reserve(3);
     for (int thread = 0; thread < 3; ++thread) {
       threads.emplace_back([&tap = advisor.add_tap()] {
         for (int i = 0; i < 10'000; ++i) tap.record(request_for(i % 300));

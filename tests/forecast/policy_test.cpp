@@ -28,8 +28,8 @@ struct Host {
       return true;
     }
     engine.miss(key, 0, access);
-    if (!engine.offer(entries[key] = {.key = key, .size = size}, access, forget))
-      entries.erase(key);
+    entries[key] = {.key = key, .size = size};
+    if (!engine.offer(entries[key], access, forget)) entries.erase(key);
     return false;
   }
 
