@@ -182,7 +182,7 @@ void Catalog::publish(Body& body) {
 }
 
 void Catalog::restore(Inode& inode) {
-  set_useless_after(inode, inode.useless_after);
+  set_useless_after(inode, std::exchange(inode.useless_after, 0));
   if (!engine_->restore(inode, access(),
                         [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
     discard(inode, Refusal::too_large);

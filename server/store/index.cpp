@@ -40,6 +40,8 @@ void Index::release(Inode& inode) {
 }
 
 void Index::reserve(std::uint64_t inodes) {
+  // Page faults and TLB misses are much of a restart. Only what will be full gets huge pages.
+  ::madvise(inodes_, std::min(inodes, most_inodes_) * sizeof(Inode), MADV_HUGEPAGE);
   const std::size_t buckets = std::bit_ceil(inodes / kShards + 1);
   for (Shard& shard : shards_) {
     if (buckets > shard.buckets.size()) rehash(shard, buckets);
