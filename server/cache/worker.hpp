@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/random_id.hpp"
 #include "server/cache/fill_table.hpp"
 #include "server/cache/notes.hpp"
 #include "server/cache/report.hpp"
@@ -9,8 +10,6 @@
 #include "server/store/store.hpp"
 
 namespace larder::cache {
-
-std::uint64_t random_id();
 
 // What all network threads share.
 struct Cache {

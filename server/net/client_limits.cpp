@@ -1,9 +1,9 @@
 #include "server/net/client_limits.hpp"
 
-#include <random>
 #include <utility>
 
 #include "base/hash.hpp"
+#include "base/random_id.hpp"
 
 namespace larder::net {
 namespace {
@@ -14,7 +14,7 @@ constexpr std::size_t kRateSlots = 1 << 17;
 
 }  // namespace
 
-ClientLimits::ClientLimits() : seed_(std::random_device()()), paid_up_at_(kRateSlots) {}
+ClientLimits::ClientLimits() : seed_(random_id()), paid_up_at_(kRateSlots) {}
 
 std::uint64_t ClientLimits::identify(const IpAddress& client) const {
   const auto* bytes = reinterpret_cast<const char*>(client.bytes.data());

@@ -1,6 +1,6 @@
 #include "server/store/journal.hpp"
 
-#include <random>
+#include "base/random_id.hpp"
 
 namespace larder::store {
 namespace {
@@ -10,11 +10,6 @@ constexpr std::uint64_t kLookAheadBlocks = 128;
 constexpr std::uint64_t kReadAheadBlocks = 256;
 // A shorter journal is never worth a checkpoint.
 constexpr std::uint64_t kShortJournalBlocks = 4096;
-
-std::uint64_t random_word() {
-  std::random_device device;
-  return std::uint64_t{device()} << 32 | device();
-}
 
 // Reads a region from front to back, in large pieces.
 class RegionReader {
@@ -61,7 +56,7 @@ class RegionReader {
 }  // namespace
 
 Superblock new_superblock(std::uint64_t size) {
-  return {.size = size, .secret = random_word(), .journal_seed = random_word()};
+  return {.size = size, .secret = random_id(), .journal_seed = random_id()};
 }
 
 Journal::Replayed Journal::replay(absl::FunctionRef<void(JournalEntry&)> visit) {
@@ -111,7 +106,7 @@ bool Journal::begin_checkpoint(std::uint64_t size, std::uint64_t region) {
   next_ = superblock_;
   next_.size = size;
   next_.region = region;
-  next_.journal_seed = random_word();
+  next_.journal_seed = random_id();
   next_.objects = next_.objects_end = 0;
   // After a failure, a superblock on disk may still name the region that is about to be reused.
   return superblocks_written_ || write_superblocks();
