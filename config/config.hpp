@@ -190,7 +190,7 @@ struct Config {
   std::vector<Certificate> certificates;
   Admin admin;
   Store store;
-  std::string policy = "scip";
+  std::string policy = "forecast";
   std::string objective = "bytes";
   unsigned threads = 0;  // Zero is one per core.
   AccessLog access_log;

@@ -28,7 +28,7 @@ store:
   #max_variants: 16
   #io: auto
 
-#policy: scip             # Compare policies on your own log with larder sim.
+#policy: forecast         # Compare policies on your own log with larder sim.
 #objective: bytes         # What to save: bytes, requests or latency.
 #threads: 0               # Zero is one per core.
 
