@@ -1,10 +1,13 @@
 """What benchmarks share: options, servers and tables. bench/run.py makes it importable."""
 
 import argparse
+import collections
 import contextlib
 import ctypes
 import json
 import os
+import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -19,6 +22,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 PATIENCE_SECONDS = 120
+KIB, MIB = 1 << 10, 1 << 20
 # Without this, urllib would send loopback requests to $http_proxy.
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -53,6 +57,12 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
         print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
 
 
+def print_markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """A table to paste into the docs."""
+    first, *rest = ("| " + " | ".join(map(str, row)) + " |" for row in [header, *rows])
+    print(first, "|---" * len(header) + "|", *rest, sep="\n")
+
+
 def fetch(url: str) -> bytes:
     with DIRECT.open(url, timeout=PATIENCE_SECONDS) as response:
         return bytes(response.read())
@@ -73,9 +83,32 @@ def scratch(build: Path) -> Iterator[Path]:
         yield Path(directory)
 
 
-def pinned(core: int | None) -> list[str]:
+def pinned(*cores: int | None) -> list[str]:
     """Goes before a command."""
-    return [] if core is None else ["taskset", "--cpu-list", str(core)]
+    return [] if None in cores else ["taskset", "--cpu-list", ",".join(map(str, cores))]
+
+
+def program(name: str) -> str:
+    """Servers are in /usr/sbin, which a user's PATH may lack."""
+    if path := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
+        return path
+    raise RuntimeError(f"{name} is not installed: ./run bench installs it")
+
+
+@dataclass(frozen=True)
+class Certificate:
+    chain: Path
+    key: Path
+
+
+def certificate(directory: Path) -> Certificate:
+    """A self-signed ECDSA P-256 certificate for 127.0.0.1."""
+    made = Certificate(directory / "certificate.pem", directory / "key.pem")
+    subprocess.run([program("openssl"), "req", "-x509", "-newkey", "ec", "-noenc", "-days", "30",
+                    "-pkeyopt", "ec_paramgen_curve:P-256", "-subj", "/CN=localhost",
+                    "-addext", "subjectAltName=IP:127.0.0.1", "-out", made.chain,
+                    "-keyout", made.key], check=True, capture_output=True)
+    return made
 
 
 def cpu_seconds_of(pid: int) -> float:
@@ -86,20 +119,58 @@ def cpu_seconds_of(pid: int) -> float:
     return time.clock_gettime(clock.value)
 
 
+def proc_field(pid: int, file: str, name: str) -> int:
+    """The number after `name:` in a file of /proc/PID."""
+    text = Path(f"/proc/{pid}/{file}").read_text(encoding="utf-8")
+    found = re.search(rf"^{name}:\s*(\d+)", text, re.MULTILINE)
+    return int(found[1]) if found else 0
+
+
 @dataclass
 class Server:
     process: "subprocess.Popen[bytes]"
     url: str
     admin_url: str = ""
+    tls_url: str = ""
+
+    def pids(self) -> list[int]:
+        """The process and its descendants, some of which leave its process group."""
+        children = collections.defaultdict(list)
+        for pid in filter(str.isdigit, os.listdir("/proc")):
+            with contextlib.suppress(OSError):
+                after_name = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2]
+                children[int(after_name.split()[1])].append(int(pid))
+        family = [self.process.pid]
+        for parent in family:
+            family += children[parent]
+        return family
+
+    def total(self, of_process: Callable[[int], float]) -> float:
+        if self.process.poll() is not None:
+            raise RuntimeError(f"the server at {self.url} ended with {self.process.returncode}")
+        total = 0.0
+        for pid in self.pids():
+            with contextlib.suppress(OSError):
+                total += of_process(pid)
+        return total
 
     def cpu_seconds(self) -> float:
-        """Of the process and its children."""
-        total = 0.0
-        for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
-            with contextlib.suppress(OSError):
-                if os.getpgid(pid) == self.process.pid:
-                    total += cpu_seconds_of(pid)
-        return total
+        """Of every process and thread. The kernel's io_uring workers are among the threads."""
+        return self.total(cpu_seconds_of)
+
+    def memory_bytes(self) -> float:
+        """Resident, with shared pages counted once, and without page cache that is not mapped."""
+        return 1024 * self.total(lambda pid: proc_field(pid, "smaps_rollup", "Pss"))
+
+    def disk_read_bytes(self) -> float:
+        return self.total(lambda pid: proc_field(pid, "io", "read_bytes"))
+
+    def pin(self, cores: Sequence[int]) -> None:
+        """Traffic Server's threads and io_uring's workers do not keep to what they inherit."""
+        for pid in self.pids():
+            for thread in Path(f"/proc/{pid}/task").glob("*"):
+                with contextlib.suppress(OSError):
+                    os.sched_setaffinity(int(thread.name), cores)
 
     def metrics(self) -> dict[str, float]:
         """A node's samples, by name and labels as they are printed."""
@@ -173,7 +244,9 @@ def node(build: Path, origin_url: str, *flags: object, store: Path | None = None
 def larder_json(build: Path, *words: object) -> Any:
     """What a subcommand such as replay or sim prints with --format json, even if it then fails."""
     command = [str(word) for word in (build / "larder", *words, "--format", "json")]
-    result = subprocess.run(command, check=False, stdout=subprocess.PIPE)
+    result = subprocess.run(command, check=False, capture_output=True, text=True)
+    if result.returncode != 0:
+        sys.stderr.write(result.stderr)
     if not result.stdout:
         raise RuntimeError(f"this printed nothing: {' '.join(command)}")
     return json.loads(result.stdout)
