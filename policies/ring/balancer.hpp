@@ -10,8 +10,9 @@
 namespace larder::ring {
 
 struct BalancerOptions {
-  // The cost is alpha * miss ratio + (1 - alpha) * imbalance.
-  double alpha = 0.9;
+  // The cost is alpha * miss ratio + (1 - alpha) * load variation, which is the gap between the
+  // busiest member and the idlest as a part of all requests.
+  double alpha = 0.98;
   // Whether the miss ratio is of bytes, or of requests.
   bool by_bytes = true;
 };
