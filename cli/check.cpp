@@ -1,8 +1,24 @@
+#include <algorithm>
+
 #include "cli/commands.hpp"
 #include "config/load.hpp"
 
 namespace larder::cli {
 namespace {
+
+void print_cluster(const config::Cluster& cluster) {
+  fmt::print("  cluster {}{}, with", cluster.self.to_string(),
+             cluster.dispatcher ? ", a dispatcher" : "");
+  if (cluster.etcd) {
+    fmt::print(" etcd at");
+    for (const ServerUrl& url : cluster.etcd->endpoints) fmt::print(" {}", url.to_string());
+  } else {
+    const auto others = std::ranges::count_if(
+        cluster.peers, [&](const config::Peer& peer) { return peer.address != cluster.self; });
+    fmt::print(" {} other node{}", others, others == 1 ? "" : "s");
+  }
+  fmt::print("\n");
+}
 
 void print_summary(const std::string& file, const config::Config& config) {
   fmt::print("{} is valid\n", file);
@@ -15,6 +31,7 @@ void print_summary(const std::string& file, const config::Config& config) {
   fmt::print("  store   {}, {} and {} of RAM\n", config.store.path.string(),
              format_size(config.store.size), format_size(config.store.ram));
   fmt::print("  policy  {}, for {}\n", config.policy, config.objective);
+  if (config.cluster) print_cluster(*config.cluster);
   for (const config::Route& route : config.routes) {
     fmt::print("  route   {}: {}{} ->", route.name, route.host, route.path);
     for (const ServerUrl& url : route.origin.urls) fmt::print(" {}", url.to_string());

@@ -19,16 +19,18 @@ sigset_t block_signals() {
 }
 
 config::Config load(const Arguments& arguments) {
-  return config::load(arguments.text("--config"), {.origin = arguments.text("--origin"),
-                                                   .listen = arguments.text("--listen"),
-                                                   .admin = arguments.text("--admin"),
-                                                   .store = arguments.text("--store"),
-                                                   .size = arguments.text("--size"),
-                                                   .ram = arguments.text("--ram"),
-                                                   .policy = arguments.text("--policy"),
-                                                   .objective = arguments.text("--objective"),
-                                                   .threads = arguments.text("--threads"),
-                                                   .access_log = arguments.text("--access-log")});
+  return config::load(arguments.text("--config"),
+                      {.origin = arguments.text("--origin"),
+                       .listen = arguments.text("--listen"),
+                       .admin = arguments.text("--admin"),
+                       .store = arguments.text("--store"),
+                       .size = arguments.text("--size"),
+                       .ram = arguments.text("--ram"),
+                       .policy = arguments.text("--policy"),
+                       .objective = arguments.text("--objective"),
+                       .threads = arguments.text("--threads"),
+                       .access_log = arguments.text("--access-log"),
+                       .cluster_self = arguments.text("--cluster-self")});
 }
 
 void announce(const node::Node& node, const config::Config& config) {
@@ -86,7 +88,8 @@ Command serve_command() {
                   {"--policy", "NAME", "The eviction policy, with parameters as name:key=value"},
                   {"--objective", "NAME", "What the policy saves: bytes, requests or latency"},
                   {"--threads", "N", "Network threads (default one per core)"},
-                  {"--access-log", "FILE", "Where to log each request; - is standard output"}},
+                  {"--access-log", "FILE", "Where to log each request; - is standard output"},
+                  {"--cluster-self", "ADDR", "Where the cluster's other nodes reach this one"}},
       .run = serve};
 }
 

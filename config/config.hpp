@@ -185,6 +185,55 @@ struct Route {
   bool operator==(const Route&) const = default;
 };
 
+// In YAML, an address or a map of these keys.
+struct Peer {
+  HostPort address;
+  std::uint32_t weight = 1;  // Zero is a dispatcher, which owns nothing but hears of purges.
+  bool operator==(const Peer&) const = default;
+};
+
+// In YAML, one URL, a list of URLs, or a map of these keys.
+struct Etcd {
+  std::vector<ServerUrl> endpoints;
+  std::string prefix = "/larder";  // Without a final slash.
+  Duration lease = seconds(10);    // A node that is silent for this long has left.
+  Duration timeout = seconds(2);   // Of one call.
+  std::filesystem::path tls_ca;    // Empty is the system's trust store.
+  std::filesystem::path tls_certificate;
+  std::filesystem::path tls_key;
+  std::string user;
+  std::string password;
+  bool operator==(const Etcd&) const = default;
+};
+
+enum class Dispatch { adaptive, fixed };  // In YAML, the second is "static".
+
+// The nodes are `self` and `peers`, or with `etcd` those that are registered there.
+struct Cluster {
+  // Its text is the node's name. The port is 0 if it stands for a listener on any free port.
+  HostPort self;
+  std::vector<Peer> peers;  // With or without `self`.
+  std::optional<Etcd> etcd;
+  std::string secret;
+  std::string other_secret;  // Accepted too, while the secret is being changed.
+  std::uint32_t weight = 0;  // Zero is the store's size in MiB with etcd, and 1 with a list.
+  bool dispatcher = false;   // It has no store, and owns nothing.
+  bool tls = false;
+  bool tls_verify = true;
+  std::filesystem::path tls_ca;
+  std::string tls_name;  // Empty is the host of each peer's address.
+  Duration connect_timeout = seconds(1);
+  Duration read_timeout = seconds(2);    // Silence after which a peer must show that it is alive.
+  Duration retry_interval = seconds(2);  // Between two probes of a peer that is down.
+  Duration purge_timeout = seconds(5);
+  std::uint64_t hot_size = 32 * kMiB;  // For copies of other nodes' hottest objects. Zero is off.
+  Duration hot_ttl = seconds(5);
+  Dispatch dispatch = Dispatch::adaptive;  // This and the next two count only with etcd.
+  Duration window = seconds(60);
+  std::uint32_t purge_log = 10'000;
+  bool operator==(const Cluster&) const = default;
+};
+
 struct Config {
   std::vector<Listener> listen{Listener()};
   std::vector<Certificate> certificates;
@@ -198,6 +247,7 @@ struct Config {
   std::vector<IpNetwork> trusted_proxies;  // Whose X-Forwarded-* and PROXY headers are believed.
   std::vector<IpNetwork> purge_allow;      // Who may send the PURGE method. Empty is off.
   std::vector<Route> routes;
+  std::optional<Cluster> cluster;
   bool operator==(const Config&) const = default;
 };
 

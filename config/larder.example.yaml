@@ -58,6 +58,37 @@ store:
   #http2_streams: 128
   #http2_resets: 1000
 
+# Several nodes as one cache: see docs/cluster.md.
+#cluster:
+  #self: 10.0.0.1:8080    # Or --cluster-self, or LARDER_CLUSTER_SELF.
+  #secret_file: cluster.secret   # Or secret: TEXT, or LARDER_CLUSTER_SECRET.
+  #other_secret: the-last-one    # Accepted too, while the secret is being changed.
+  #etcd:                  # Or a fixed list, as peers: [10.0.0.1:8080, 10.0.0.2:8080]
+    #endpoints: [https://10.0.0.9:2379]
+    #prefix: /larder
+    #lease: 10s
+    #timeout: 2s
+    #tls_ca: etcd-ca.pem
+    #tls_certificate: fullchain.pem
+    #tls_key: privkey.pem
+    #user: larder
+    #password_file: etcd.password   # Or password: TEXT, or LARDER_ETCD_PASSWORD.
+  #weight: 1024           # Unset, the store's size in MiB.
+  #dispatcher: false      # True for a node with no store.
+  #tls: true              # Between nodes. It needs a listener with TLS.
+  #tls_verify: true
+  #tls_ca: cluster-ca.pem
+  #tls_name: cache.example.org
+  #connect_timeout: 1s
+  #read_timeout: 2s
+  #retry_interval: 2s
+  #purge_timeout: 5s
+  #hot_size: 32MiB        # For copies of other nodes' hottest objects.
+  #hot_ttl: 5s
+  #dispatch: adaptive     # Or static.
+  #window: 60s
+  #purge_log: 10000
+
 # The most specific host wins, and then the longest path.
 routes:
   # Everything that no other route takes.

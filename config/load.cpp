@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "base/error.hpp"
+#include "config/cluster.hpp"
 #include "config/hosts.hpp"
 #include "config/routes.hpp"
 #include "config/value.hpp"
@@ -228,15 +229,16 @@ Config read_config(const Value& root, const Overrides& overrides) {
   read_access_log(top["access_log"], overrides, config.access_log);
   read_limits(top["limits"], config.limits);
   config.routes = read_routes(top, overrides.origin, bindings.addresses());
+  config.cluster = read_cluster(top["cluster"], overrides, config);
   return config;
 }
 
 }  // namespace
 
-std::optional<std::string> token_from_environment() {
-  const char* token = std::getenv("LARDER_ADMIN_TOKEN");
-  if (token == nullptr || *token == '\0') return std::nullopt;
-  return token;
+std::optional<std::string> from_environment(const char* variable) {
+  const char* text = std::getenv(variable);
+  if (text == nullptr || *text == '\0') return std::nullopt;
+  return text;
 }
 
 Config load(const std::optional<std::filesystem::path>& file, const Overrides& overrides) {

@@ -9,8 +9,8 @@
 
 namespace larder::config {
 
-// LARDER_ADMIN_TOKEN, unless it is unset or empty.
-std::optional<std::string> token_from_environment();
+// Nothing if the variable is unset or empty.
+std::optional<std::string> from_environment(const char* variable);
 
 // The flags of `larder serve`, as typed. Each replaces the file's setting.
 struct Overrides {
@@ -24,8 +24,12 @@ struct Overrides {
   std::optional<std::string> objective;
   std::optional<std::string> threads;
   std::optional<std::string> access_log;
-  // From LARDER_ADMIN_TOKEN. It counts only where the file gives no token.
-  std::optional<std::string> admin_token = token_from_environment();
+  std::optional<std::string> cluster_self;
+  // From the environment. Each counts only where neither the file nor a flag gives the setting.
+  std::optional<std::string> admin_token = from_environment("LARDER_ADMIN_TOKEN");
+  std::optional<std::string> self_variable = from_environment("LARDER_CLUSTER_SELF");
+  std::optional<std::string> cluster_secret = from_environment("LARDER_CLUSTER_SECRET");
+  std::optional<std::string> etcd_password = from_environment("LARDER_ETCD_PASSWORD");
 };
 
 // Throws a UserError with one line for each problem: "FILE:LINE: key: cause: cure", or

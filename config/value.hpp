@@ -43,8 +43,9 @@ class Value {
 
   // The flag in place of this setting, if it was typed.
   Value or_flag(std::string flag, const std::optional<std::string>& typed) const;
+  Value absent() const { return {*reading_, nullptr, name_, line_}; }
   // Absent in place of a text, for a section whose main key may stand for the whole of it.
-  Value unless_text() const { return is_text() ? Value(*reading_, nullptr, name_, line_) : *this; }
+  Value unless_text() const { return is_text() ? absent() : *this; }
 
   bool given() const { return element_ != nullptr; }
   bool is_text() const { return is(Element::Kind::text); }

@@ -19,6 +19,7 @@ using Texts = std::vector<std::string>;
 
 const std::string kOrigin = "origin: http://10.0.0.5:8000\n";
 const std::string kRoute = "routes:\n- origin: http://10.0.0.5:8000\n";
+const std::string kCluster = kOrigin + "cluster:\n  secret: s\n";
 
 Texts split(const std::string& text, char separator) {
   Texts parts;
@@ -51,7 +52,10 @@ class Loading : public testing::Test {
   }
 
   test::TempDir dir;
-  Overrides flags{.admin_token = std::nullopt};
+  Overrides flags{.admin_token = std::nullopt,
+                  .self_variable = std::nullopt,
+                  .cluster_secret = std::nullopt,
+                  .etcd_password = std::nullopt};
 };
 
 TEST_F(Loading, AnOriginAloneGivesTheDefaults) {
@@ -117,6 +121,44 @@ routes:
                        .request_headers = {{"Cookie", ""}, {"X-Edge", "1"}},
                        .compression = {.encodings = {}}};
   EXPECT_TRUE(config.routes == std::vector{expected});
+}
+
+TEST_F(Loading, ReadsAStaticCluster) {
+  const Config config = load_text(kOrigin + R"(
+cluster: {self: "A:81", peers: ["a:81", {address: "[::1]:82", weight: 3}], secret: open sesame}
+)");
+  EXPECT_TRUE((config.cluster == Cluster{.self = {"a", 81},
+                                         .peers = {{{"a", 81}}, {{"::1", 82}, 3}},
+                                         .secret = "open sesame"}));
+}
+
+TEST_F(Loading, ReadsAClusterOnEtcd) {
+  dir.write("secret", "\xef\xbb\xbfs3cret\r\n");
+  flags.etcd_password = "pw";
+  const Config config = load_text(kOrigin + R"(
+cluster:
+  secret_file: secret
+  dispatch: static
+  etcd: {endpoints: "http://e:2379", prefix: /edge/, user: u}
+)");
+  const Etcd etcd{
+      .endpoints = {{false, {"e", 2379}, ""}}, .prefix = "/edge", .user = "u", .password = "pw"};
+  EXPECT_TRUE((config.cluster == Cluster{.self = Listener().address,
+                                         .etcd = etcd,
+                                         .secret = "s3cret",
+                                         .dispatch = Dispatch::fixed}));
+}
+
+TEST_F(Loading, EachPodOfOneFileHasItsOwnAddress) {
+  const std::string yaml = kOrigin + "listen: ':80'\ncluster: {etcd: ['http://e:2379']}";
+  flags.self_variable = "pod-0.larder:80";
+  flags.cluster_secret = "from-environment";
+  EXPECT_EQ(load_text(yaml).cluster->self.host, "pod-0.larder");
+  EXPECT_EQ(load_text(yaml).cluster->secret, "from-environment");
+  EXPECT_FALSE(load_text(kOrigin).cluster);
+  flags.cluster_self = "pod-1.larder:80";
+  EXPECT_EQ(load_text(yaml).cluster->self.host, "pod-1.larder");
+  EXPECT_TRUE(problems(kOrigin).at(0).starts_with("--cluster-self: it has no effect"));
 }
 
 TEST_F(Loading, RoutesShareSettingsThroughAnchors) {
@@ -214,6 +256,17 @@ TEST_F(Loading, EachMistakeGetsItsLineAndCure) {
       {kRoute + "  request_headers: {Host: a}", 3, "host_header"},
       {kRoute + "- origin: http://b", 3, "the route on line 2 already takes"},
       {kRoute + "- host: b", 3, "a URL is needed"},
+      {kOrigin + "cluster: {peers: []}", 2, "a secret is needed"},
+      {kCluster, 2, "list the nodes"},
+      {kCluster + "  peers: [a:1, A:1]", 4, "listed twice"},
+      {kCluster + "  peers: [\":80\"]", 4, "cannot connect"},
+      {kCluster + "  peers: []\n  etcd: http://e", 5, "keep one"},
+      {kCluster + "  peers: []\n  tls: true", 2, "a listener with TLS"},
+      {kCluster + "  peers: []\nlisten: \":80\"", 2, "LARDER_CLUSTER_SELF"},
+      {kCluster + "  peers: [8080]\n  weight: 2", 5, "set it there"},
+      {kCluster + "  peers: [8080]\n  dispatcher: true", 5, "weight: 0"},
+      {kCluster + "  etcd: e:2379", 4, "start it with http://"},
+      {kCluster + "  etcd: {endpoints: http://e, user: u}", 4, "a password is needed"},
   };
   for (const auto& [yaml, line, cure] : cases) {
     const Texts found = problems(yaml);
@@ -265,7 +318,8 @@ std::string full_example() {
 
 TEST_F(Loading, TheExampleLoadsWithEveryOptionSwitchedOn) {
   EXPECT_EQ(load_text(example()).routes.size(), 2U);
-  for (const char* name : {"fullchain.pem", "privkey.pem", "origin-ca.pem", "admin.token"}) {
+  for (const char* name : {"fullchain.pem", "privkey.pem", "origin-ca.pem", "admin.token",
+                           "cluster.secret", "cluster-ca.pem", "etcd-ca.pem", "etcd.password"}) {
     dir.write(name, "x");
   }
   const std::string yaml = full_example();
@@ -330,8 +384,17 @@ TEST_F(Loading, TheManualsDefaultsAreTheCodes) {
   for (const auto& [key, cell] : documented_defaults()) {
     if (!cell.starts_with(" `")) continue;
     const bool turns_checks_on = key.starts_with("routes.origin.health_check");
+    const std::string value = split(cell, '`')[1];
+    if (key.starts_with("cluster.")) {
+      const bool of_etcd = key.starts_with("cluster.etcd.");
+      const std::string least = "cluster:\n secret: s\n etcd:\n  endpoints: http://e\n";
+      const std::string line =
+          fmt::format("{}{}: {}", of_etcd ? "  " : " ", split(key, '.').back(), value);
+      EXPECT_TRUE(load_text(least + line) == load_text(least)) << key;
+      continue;
+    }
     const Config unset = load_text(turns_checks_on ? "origin: {health_check: true}" : "");
-    EXPECT_TRUE(load_text(nested(key, split(cell, '`')[1])) == unset) << key;
+    EXPECT_TRUE(load_text(nested(key, value)) == unset) << key;
     ++checked;
   }
   EXPECT_GT(checked, 50);
