@@ -1,6 +1,10 @@
 #include "base/hash.hpp"
 
 #include <xxhash.h>
+// Picks AVX2 or AVX-512 at run time, for the same hashes.
+#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+#include <xxh_x86dispatch.h>
+#endif
 
 #include <bit>
 

@@ -1,9 +1,9 @@
 #include "server/cache/respond.hpp"
 
+#include <absl/container/inlined_vector.h>
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 
 #include "base/hash.hpp"
 #include "server/cache/resume.hpp"
@@ -16,7 +16,19 @@ using net::Task;
 
 // Chunks in one write. More would save little, and a slow client would pin them all.
 constexpr std::size_t kGathered = 4;
+// Lent chunks are popular ones, which are in RAM for others too.
+constexpr std::size_t kGatheredPages = 16;
+// Lending takes two more system calls.
+constexpr std::uint64_t kLeastLent = 2 * store::kChunkSize;
 constexpr std::uint64_t kToTheEnd = UINT64_MAX;
+
+// What goes in one write.
+struct Batch {
+  absl::InlinedVector<std::string_view, kGatheredPages> views;
+  absl::InlinedVector<store::ChunkPtr, kGatheredPages> owners;
+  std::uint64_t size = 0;
+  bool lent = false;
+};
 
 class Responder {
  public:
@@ -139,29 +151,48 @@ class Responder {
     // A client should not wait for the head because the body is slow.
     bool head_waits = first_.bytes.empty() && !body_->has_more_waiting();
     for (bool done = false; !done;) {
-      std::array<Piece, kGathered> pieces{std::exchange(first_, {})};
-      if (offset < end && pieces[0].bytes.empty()) pieces[0] = body_->at_hand(offset);
-      if (offset < end && pieces[0].bytes.empty() && !std::exchange(head_waits, false)) {
-        pieces[0] = co_await read(offset, end);
-        if (pieces[0].status == Piece::Status::lost) pieces[0] = co_await resume(offset, end);
-        if (pieces[0].status == Piece::Status::end && end == kToTheEnd) end = offset;
-        if (pieces[0].status != Piece::Status::ok && offset < end) co_return false;
+      Piece piece = std::exchange(first_, {});
+      if (offset < end && piece.bytes.empty()) piece = body_->at_hand(offset);
+      if (offset < end && piece.bytes.empty() && !std::exchange(head_waits, false)) {
+        piece = co_await read(offset, end);
+        if (piece.status == Piece::Status::lost) piece = co_await resume(offset, end);
+        if (piece.status == Piece::Status::end && end == kToTheEnd) end = offset;
+        if (piece.status != Piece::Status::ok && offset < end) co_return false;
       }
-      std::array<std::string_view, kGathered> views;
-      const std::uint64_t start = offset;
-      for (std::size_t i = 0; i < kGathered && offset < end; ++i) {
-        if (i > 0) pieces[i] = body_->at_hand(offset);
-        views[i] = pieces[i].bytes.substr(0, end - offset);
-        resumption_.note_sent(offset, views[i]);
-        offset += views[i].size();
-        if (!pieces[i].owner || offset == end || !may_hold_more()) break;
-      }
+      Batch batch;
+      gather(std::move(piece), offset, end, batch);
+      offset += batch.size;
       done = offset == end;
-      const bool sent = co_await visit_.exchange.send(views, done && ends_response);
+      net::Exchange& exchange = visit_.exchange;
+      const bool last = done && ends_response;
+      const Task<bool> sending =
+          batch.lent ? exchange.send_pages(batch.views, last) : exchange.send(batch.views, last);
+      const bool sent = co_await sending;
       if (!sent) co_return false;
-      visit_.report.body_bytes += offset - start;
+      visit_.report.body_bytes += batch.size;
     }
     co_return true;
+  }
+
+  // Takes `piece`, which starts at `offset`, and those after it that are at hand.
+  void gather(Piece piece, std::uint64_t offset, std::uint64_t end, Batch& batch) {
+    const auto lends = [](const Piece& it) { return it.owner && it.owner->lend(); };
+    const bool may_lend =
+        end - offset >= kLeastLent && !body_->is_live() && visit_.exchange.takes_pages();
+    batch.lent = may_lend && lends(piece);
+    const std::size_t most = batch.lent ? kGatheredPages : kGathered;
+    while (offset < end) {
+      const std::string_view bytes = batch.views.emplace_back(piece.bytes.substr(0, end - offset));
+      resumption_.note_sent(offset, bytes);
+      offset += bytes.size();
+      batch.size += bytes.size();
+      if (!piece.owner) return;
+      batch.owners.push_back(std::move(piece.owner));
+      if (offset == end || batch.views.size() == most || !may_hold_more()) return;
+      piece = body_->at_hand(offset);
+      // Asked even if it goes as a copy, so that all chunks of a body come to be lent together.
+      if (may_lend && !lends(piece) && batch.lent) return;
+    }
   }
 
   Task<Piece> resume(std::uint64_t offset, std::uint64_t end) {

@@ -1,101 +1,94 @@
 #include "server/net/acceptor.hpp"
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/v6_only.hpp>
+#include <climits>
+#include <system_error>
 
 #include "base/error.hpp"
 #include "base/log.hpp"
-#include "server/net/asio_wait.hpp"
 #include "server/net/resolve.hpp"
+#include "server/net/socket_address.hpp"
 
 namespace larder::net {
 namespace {
 
 constexpr Duration kPauseWhenExhausted = std::chrono::milliseconds(100);
+constexpr int kSocketFlags = SOCK_CLOEXEC | SOCK_NONBLOCK;
 
-std::string_view cure_for(const ErrorCode& error) {
-  if (error == asio::error::address_in_use) return ": stop what is there, or choose another port";
-  if (error == asio::error::access_denied) return ": a port below 1024 needs CAP_NET_BIND_SERVICE";
+std::string_view cure_for(int error) {
+  if (error == EADDRINUSE) return ": stop what is there, or choose another port";
+  if (error == EACCES) return ": a port below 1024 needs CAP_NET_BIND_SERVICE";
   return "";
 }
 
-bool is_exhaustion(const ErrorCode& error) {
-  const int code = error.value();
-  return code == EMFILE || code == ENFILE || code == ENOBUFS || code == ENOMEM;
+bool is_exhaustion(int error) {
+  return error == EMFILE || error == ENFILE || error == ENOBUFS || error == ENOMEM;
+}
+
+// Leaves the port that was bound in `at`. False, with errno set, on failure.
+bool listen_on(Socket& socket, SocketAddress& at) {
+  const int descriptor = ::socket(at.family(), SOCK_STREAM | kSocketFlags, 0);
+  if (!socket.adopt(descriptor)) return false;
+  socket.turn_on(SOL_SOCKET, SO_REUSEADDR);
+  if (at.family() == AF_INET6) socket.turn_on(IPPROTO_IPV6, IPV6_V6ONLY);
+  // The kernel lowers the backlog to net.core.somaxconn.
+  return ::bind(descriptor, at.raw(), at.size) == 0 && ::listen(descriptor, INT_MAX) == 0 &&
+         ::getsockname(descriptor, at.raw(), &at.size) == 0 && socket.watch();
 }
 
 }  // namespace
 
-struct Acceptor::Socket {
-  tcp::acceptor acceptor;
-
-  void close() {
-    ErrorCode ignored;
-    std::ignore = acceptor.close(ignored);
-  }
-};
-
 Acceptor::Acceptor(Loop& loop, const HostPort& address)
-    : loop_(loop),
-      address_(address),
-      socket_(std::make_unique<Socket>(Socket{tcp::acceptor(loop.context())})) {
+    : loop_(loop), address_(address), socket_(loop) {
   const Resolved resolved = resolve(address.host);
   if (resolved.addresses.empty()) {
     throw UserError("cannot listen on {}: {}", address.to_string(), resolved.error);
   }
-  const tcp::endpoint endpoint = to_endpoint(resolved.addresses.front(), address.port);
-  tcp::acceptor& acceptor = socket_->acceptor;
-  try {
-    acceptor.open(endpoint.protocol());
-    acceptor.set_option(tcp::acceptor::reuse_address(true));
-    if (endpoint.address().is_v6()) acceptor.set_option(asio::ip::v6_only(true));
-    acceptor.bind(endpoint);
-    acceptor.listen(INT_MAX);  // The kernel lowers it to net.core.somaxconn.
-    acceptor.non_blocking(true);
-    address_.port = acceptor.local_endpoint().port();
-  } catch (const boost::system::system_error& error) {
-    throw UserError("cannot listen on {}: {}{}", address.to_string(), error.code().message(),
-                    cure_for(error.code()));
+  SocketAddress at = SocketAddress::of(resolved.addresses.front(), address.port);
+  if (!listen_on(socket_, at)) {
+    const int error = errno;
+    throw UserError("cannot listen on {}: {}{}", address.to_string(),
+                    std::system_category().message(error), cure_for(error));
   }
+  address_.port = at.port();
 }
-
-Acceptor::~Acceptor() = default;
 
 void Acceptor::start(std::function<void(const Accepted&)> on_accepted) {
   loop_.post([this, on_accepted = std::move(on_accepted)] { loop_.spawn(run(on_accepted)); });
 }
 
 void Acceptor::close() {
-  loop_.post([this] { socket_->close(); });
+  loop_.post([this] {
+    socket_.close();
+    socket_.in().interrupt(IoStatus::cancelled);
+  });
 }
 
 Task<> Acceptor::run(std::function<void(const Accepted&)> on_accepted) {
-  tcp::acceptor& acceptor = socket_->acceptor;
-  Deadline on_stop(loop_, [this] { socket_->close(); });
-  on_stop.set(Signal::kForever);
-  AsioWait pending([&](auto done) { acceptor.async_wait(tcp::acceptor::wait_read, done); });
   bool exhausted = false;
-  while (acceptor.is_open()) {
-    tcp::endpoint peer;
-    auto size = static_cast<socklen_t>(peer.capacity());
-    const int socket = ::accept4(acceptor.native_handle(), peer.data(), &size, SOCK_CLOEXEC);
-    const ErrorCode error(errno, boost::system::system_category());
+  while (socket_.descriptor() >= 0 && !loop_.stopping()) {
+    SocketAddress peer;
+    const int socket = ::accept4(socket_.descriptor(), peer.raw(), &peer.size, kSocketFlags);
+    const int error = errno;
     if (socket >= 0) {
-      const asio::ip::address address = peer.address();
-      on_accepted({socket, address.is_v6(),
-                   address.is_v6() ? IpAddress{address.to_v6().to_bytes()}
-                                   : IpAddress::from_v4(address.to_v4().to_bytes())});
+      on_accepted({socket, peer.address()});
       co_await loop_.yield();
     } else if (is_exhaustion(error)) {
       if (!std::exchange(exhausted, true)) {
-        log::error("cannot accept on {}: {}", address_.to_string(), error.message());
+        log::error("cannot accept on {}: {}", address_.to_string(),
+                   std::system_category().message(error));
       }
       co_await loop_.sleep(kPauseWhenExhausted);
-    } else {
+    } else if (error == EAGAIN) {
       exhausted = false;
-      co_await pending;
+      socket_.in().found_dry();
+      socket_.in().begin();
+      co_await socket_.in().wait(Signal::kForever);
+    } else {
+      // That connection failed before it was accepted. Others may be waiting behind it.
+      co_await loop_.yield();
     }
   }
+  socket_.close();
 }
 
 }  // namespace larder::net

@@ -1,18 +1,17 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 
 #include "base/address.hpp"
 #include "base/ip.hpp"
-#include "server/net/loop.hpp"
+#include "server/net/socket.hpp"
 
 namespace larder::net {
 
 // A new connection. Whoever is given it must close the socket.
 struct Accepted {
   int socket = -1;
-  bool ipv6 = false;
+
   IpAddress peer;
 };
 
@@ -21,7 +20,6 @@ class Acceptor {
  public:
   // Binds and listens. Throws UserError.
   Acceptor(Loop& loop, const HostPort& address);
-  ~Acceptor();
 
   // With the port that was bound.
   const HostPort& address() const { return address_; }
@@ -31,13 +29,11 @@ class Acceptor {
   void close();
 
  private:
-  struct Socket;
-
   Task<> run(std::function<void(const Accepted&)> on_accepted);
 
   Loop& loop_;
   HostPort address_;
-  std::unique_ptr<Socket> socket_;
+  Socket socket_;
 };
 
 }  // namespace larder::net

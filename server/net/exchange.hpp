@@ -60,6 +60,13 @@ class Exchange {
     co_return co_await send(pieces, last);
   }
 
+  // Whether send_pages() can spare this response a copy.
+  virtual bool takes_pages() const { return false; }
+  // As send(), for pieces that are lent to the kernel: see Stream::write().
+  virtual Task<bool> send_pages(std::span<const std::string_view> pieces, bool last) {
+    return send(pieces, last);
+  }
+
   // After a 101 has been sent: the connection itself, and in `unread` what the client has already
   // sent on it. Null where the protocol cannot switch.
   virtual Stream* take_connection(std::string_view& unread) = 0;

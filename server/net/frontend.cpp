@@ -47,7 +47,7 @@ void Frontend::drain() {
 Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
   const auto tls = settings_.tls;
   ClientLimits::Pass pass(limits_);
-  Stream stream(loop_, accepted.socket, accepted.ipv6);
+  Stream stream(loop_, accepted.socket);
   Client client{accepted.peer, listener.tls};
   bool admitted = pass.enter(handler_.limits());
 

@@ -1,6 +1,7 @@
 #include "server/net/http1_reader.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 namespace larder::net {
 namespace {
@@ -14,11 +15,11 @@ void Http1Reader::resize(std::size_t capacity) {
   const std::string_view kept = unread();
   if (capacity != capacity_) {
     auto resized = capacity > 0 ? std::make_unique_for_overwrite<char[]>(capacity) : nullptr;
-    std::ranges::copy(kept, resized.get());
+    if (!kept.empty()) std::memcpy(resized.get(), kept.data(), kept.size());
     buffer_ = std::move(resized);
     capacity_ = capacity;
-  } else if (begin_ > 0) {
-    std::ranges::copy(kept, buffer_.get());
+  } else if (begin_ > 0 && !kept.empty()) {
+    std::memmove(buffer_.get(), kept.data(), kept.size());
   }
   begin_ = 0;
   end_ = kept.size();

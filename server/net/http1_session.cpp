@@ -176,7 +176,17 @@ class Http1Session final : public Session, Exchange {
     }
   }
 
+  bool takes_pages() const override { return !client_.tls && turn_.framing == Framing::length; }
+
+  Task<bool> send_pages(std::span<const std::string_view> pieces, bool last) override {
+    return send_body(pieces, last, takes_pages() ? pieces.size() : 0);
+  }
+
   Task<bool> send(std::span<const std::string_view> pieces, bool last) override {
+    return send_body(pieces, last, 0);
+  }
+
+  Task<bool> send_body(std::span<const std::string_view> pieces, bool last, std::size_t lent) {
     if (turn_.response_done) co_return true;
     if (turn_.framing == Framing::none) pieces = {};
     std::size_t size = 0;
@@ -193,13 +203,13 @@ class Http1Session final : public Session, Exchange {
     if (chunked && size > 0) gathered_.emplace_back("\r\n");
     if (chunked && last) gathered_.push_back(kLastChunk);
 
-    const bool sent = co_await write(gathered_);
+    const bool sent = co_await write(gathered_, lent);
     out_.clear();
     turn_.response_done = sent && last;
     co_return sent;
   }
 
-  Task<bool> write(std::span<const std::string_view> pieces) {
+  Task<bool> write(std::span<const std::string_view> pieces, std::size_t lent = 0) {
     // read_body() may be sending its 100 Continue.
     while (writing_ && !turn_.broken) {
       if (!writable_) writable_ = Signal::make(loop());
@@ -208,7 +218,7 @@ class Http1Session final : public Session, Exchange {
     }
     if (turn_.broken) co_return false;
     writing_ = true;
-    const IoStatus status = co_await stream_.write(pieces, handler_.limits().send_timeout);
+    const IoStatus status = co_await stream_.write(pieces, handler_.limits().send_timeout, lent);
     writing_ = false;
     if (writable_) writable_->notify();
     turn_.broken = status != IoStatus::ok;

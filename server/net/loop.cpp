@@ -1,22 +1,27 @@
 #include "server/net/loop.hpp"
 
 #include <pthread.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/timerfd.h>
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/post.hpp>
-#include <boost/asio/steady_timer.hpp>
+#include <array>
 #include <csignal>
-#include <thread>
+#include <system_error>
 
+#include "base/error.hpp"
 #include "base/log.hpp"
+#include "server/net/descriptor.hpp"
 
 namespace larder::net {
 namespace {
 
-namespace asio = boost::asio;
+constexpr timespec kTick{.tv_nsec = 50'000'000};
+constexpr int kMillisecondsWhileStopping = 1;
+// Coroutines that wake one another go this many rounds before the sockets get their turn.
+constexpr int kRoundsBetweenPolls = 4;
 
-constexpr auto kTick = std::chrono::milliseconds(50);
-constexpr auto kTickWhileStopping = std::chrono::milliseconds(1);
+thread_local const Loop* loop_of_this_thread = nullptr;
 
 // A coroutine that nobody awaits, and that frees itself.
 struct Detached {
@@ -41,21 +46,33 @@ Detached run_detached(Task<> task, std::size_t& running) {
 }
 
 struct Requeue : std::suspend_always {
-  asio::io_context& context;
-  void await_suspend(std::coroutine_handle<> caller) const { asio::post(context, caller); }
+  Loop& loop;
+  void await_suspend(std::coroutine_handle<> caller) const { loop.wake(caller); }
 };
 
 }  // namespace
 
-struct Loop::Asio {
-  asio::io_context context{1};
-  asio::steady_timer ticker{context};
-  std::thread thread;
+struct Loop::Kernel {
+  Descriptor epoll{::epoll_create1(EPOLL_CLOEXEC)};
+  // Rung by post(). Every write is an edge, so it is never read.
+  Descriptor bell{::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+  // A timeout on epoll_wait would start and cancel a kernel timer at every sleep.
+  Descriptor ticker{::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK)};
+  Readiness rung;
+  Readiness ticked;
+  std::array<epoll_event, 256> events{};
 };
 
-Loop::Loop(const Clock& clock) : clock_(clock), asio_(std::make_unique<Asio>()) {
-  // OpenSSL writes without MSG_NOSIGNAL.
+Loop::Loop(const Clock& clock) : clock_(clock), kernel_(std::make_unique<Kernel>()) {
+  // splice has no MSG_NOSIGNAL.
   std::signal(SIGPIPE, SIG_IGN);
+  Kernel& kernel = *kernel_;
+  const itimerspec every_tick{kTick, kTick};
+  if (!kernel.epoll || !kernel.bell || !kernel.ticker || !watch(kernel.bell.get(), kernel.rung) ||
+      !watch(kernel.ticker.get(), kernel.ticked) ||
+      ::timerfd_settime(kernel.ticker.get(), 0, &every_tick, nullptr) != 0) {
+    throw UserError("cannot start a network thread: {}", std::system_category().message(errno));
+  }
 }
 
 // NOLINTNEXTLINE(bugprone-exception-escape): posting fails only for want of memory.
@@ -64,24 +81,22 @@ Loop::~Loop() {
 }
 
 void Loop::start(const char* thread_name) {
-  asio_->thread = std::thread([this] {
-    tick();
-    asio_->context.run();
-  });
-  pthread_setname_np(asio_->thread.native_handle(), thread_name);
+  thread_ = std::thread([this] { run(); });
+  pthread_setname_np(thread_.native_handle(), thread_name);
 }
 
 void Loop::stop() {
-  if (!asio_->thread.joinable()) return;
-  post([this] {
-    stopping_ = true;
-    asio_->ticker.cancel();
-  });
-  asio_->thread.join();
+  if (!thread_.joinable()) return;
+  post([this] { stopping_ = true; });
+  thread_.join();
 }
 
 void Loop::post(std::function<void()> work) {
-  asio::post(asio_->context, std::move(work));
+  std::unique_lock lock(posted_mutex_);
+  const bool is_first = posted_.empty();
+  posted_.push_back(std::move(work));
+  lock.unlock();
+  if (is_first) ::eventfd_write(kernel_->bell.get(), 1);
 }
 
 void Loop::spawn(Task<> task) {
@@ -89,7 +104,7 @@ void Loop::spawn(Task<> task) {
 }
 
 Task<> Loop::yield() {
-  const Requeue requeue{{}, asio_->context};
+  const Requeue requeue{{}, *this};
   co_await requeue;
 }
 
@@ -99,19 +114,75 @@ Task<bool> Loop::sleep(Duration duration) {
   co_return !stopping_;
 }
 
-asio::io_context& Loop::context() {
-  return asio_->context;
+bool Loop::is_this_thread() const {
+  return loop_of_this_thread == this;
 }
 
-void Loop::tick() {
+bool Loop::watch(int descriptor, Readiness& readiness) const {
+  epoll_event event{.events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLPRI | EPOLLET,
+                    .data = {.ptr = &readiness}};
+  return ::epoll_ctl(kernel_->epoll.get(), EPOLL_CTL_ADD, descriptor, &event) == 0;
+}
+
+void Loop::unwatch(int descriptor) const {
+  ::epoll_ctl(kernel_->epoll.get(), EPOLL_CTL_DEL, descriptor, nullptr);
+}
+
+// Sockets come first, so that bytes which have arrived win over a cancellation or a timeout.
+void Loop::run() {
+  loop_of_this_thread = this;
+  run_posted();
+  while (!stopping_ || tasks_ > 0) {
+    poll();
+    resume_runnable();
+    if (std::exchange(kernel_->rung.in.ready, false)) run_posted();
+    if (std::exchange(kernel_->ticked.in.ready, false) || stopping_) sweep();
+    for (int round = 1; round < kRoundsBetweenPolls; ++round) resume_runnable();
+  }
+}
+
+// It resumes nobody, for that could destroy what a later event points to.
+void Loop::poll() {
+  auto& events = kernel_->events;
+  const int patience = stopping_ ? kMillisecondsWhileStopping : -1;
+  const int count = ::epoll_wait(kernel_->epoll.get(), events.data(),
+                                 static_cast<int>(events.size()), runnable_.empty() ? patience : 0);
+  const auto tell = [this](Readiness::Side& side, bool ready) {
+    side.ready = side.ready || ready;
+    if (ready || side.crossed) wake(side.waiter);
+  };
+  constexpr std::uint32_t kBroken = EPOLLERR | EPOLLHUP;
+  constexpr std::uint32_t kMarks = kBroken | EPOLLRDHUP | EPOLLPRI;
+  for (int i = 0; i < count; ++i) {
+    const std::uint32_t happened = events[i].events;
+    Readiness& readiness = *static_cast<Readiness*>(events[i].data.ptr);
+    if ((happened & kMarks) != 0) readiness.marked = true;
+    tell(readiness.in, (happened & (EPOLLIN | kMarks)) != 0);
+    tell(readiness.out, (happened & (EPOLLOUT | kBroken)) != 0);
+  }
+}
+
+void Loop::resume_runnable() {
+  resuming_.swap(runnable_);
+  for (const std::coroutine_handle<> waiter : resuming_) waiter.resume();
+  resuming_.clear();
+}
+
+void Loop::run_posted() {
+  {
+    const std::lock_guard lock(posted_mutex_);
+    running_.swap(posted_);
+  }
+  for (std::function<void()>& work : running_) std::exchange(work, {})();
+  running_.clear();
+}
+
+void Loop::sweep() {
+  // Reading the ticker sets it going again.
+  std::uint64_t ticks = 0;
+  std::ignore = ::read(kernel_->ticker.get(), &ticks, sizeof ticks);
   const Duration now = stopping_ ? Duration::max() : clock_.monotonic();
-  if (now >= earliest_) sweep(now);
-  if (stopping_ && tasks_ == 0) return asio_->context.stop();
-  asio_->ticker.expires_after(stopping_ ? kTickWhileStopping : kTick);
-  asio_->ticker.async_wait([this](boost::system::error_code) { tick(); });
-}
-
-void Loop::sweep(Duration now) {
+  if (now < earliest_) return;
   earliest_ = Duration::max();
   for (Deadline** link = &armed_; *link != nullptr;) {
     Deadline& deadline = **link;
@@ -140,37 +211,31 @@ void Deadline::clear() {
   *std::exchange(link_to_this_, nullptr) = next_;
 }
 
-struct Signal::Suspend : std::suspend_always {
-  std::coroutine_handle<>& waiter;
-  void await_suspend(std::coroutine_handle<> caller) const { waiter = caller; }
-};
-
 void Signal::notify() {
-  asio::post(loop_.context(), [self = shared_from_this()] {
-    self->notified_ = true;
-    self->wake();
-  });
+  if (loop_.is_this_thread()) return arrive();
+  loop_.post([self = shared_from_this()] { self->arrive(); });
 }
 
-void Signal::wake() {
-  if (waiter_) std::exchange(waiter_, {}).resume();
+void Signal::arrive() {
+  notified_ = true;
+  loop_.wake(waiter_);
 }
 
 Task<bool> Signal::wait(Duration timeout) {
   bool expired = loop_.stopping();
   Deadline deadline(loop_, [this, &expired] {
     expired = true;
-    asio::post(loop_.context(), [self = shared_from_this()] { self->wake(); });
+    loop_.wake(waiter_);
   });
   deadline.set(timeout);
-  const Suspend suspend{{}, waiter_};
-  while (!notified_ && !expired) co_await suspend;
+  const Park park{{}, waiter_};
+  while (!notified_ && !expired) co_await park;
   co_return std::exchange(notified_, false);
 }
 
 Task<> Signal::join() {
-  const Suspend suspend{{}, waiter_};
-  while (!notified_) co_await suspend;
+  const Park park{{}, waiter_};
+  while (!notified_) co_await park;
   notified_ = false;
 }
 

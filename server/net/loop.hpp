@@ -2,19 +2,39 @@
 
 #include <functional>
 #include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
 
 #include "base/clock.hpp"
 #include "server/net/task.hpp"
-
-namespace boost::asio {
-class io_context;
-}
 
 namespace larder::net {
 
 class Deadline;
 
-// One network thread and its io_context. Only post() and stop() may be called from other threads.
+// Suspends a coroutine, and leaves it in `waiter` for Loop::wake().
+struct Park : std::suspend_always {
+  std::coroutine_handle<>& waiter;
+  void await_suspend(std::coroutine_handle<> caller) const { waiter = caller; }
+};
+
+// What a Loop has heard of one descriptor. Events are edge-triggered: whoever finds a side dry
+// clears `ready`, and need not ask the kernel again until the loop has set it.
+struct Readiness {
+  struct Side {
+    bool ready = true;
+    bool crossed = false;  // The waiter wants news of the other side.
+    std::coroutine_handle<> waiter;
+  };
+
+  Side in;
+  Side out;
+  // After an end, an error or urgent data, a short read no longer shows that nothing is left.
+  bool marked = false;
+};
+
+// One network thread and its epoll. Only post() and stop() may be called from other threads.
 class Loop {
  public:
   explicit Loop(const Clock& clock);
@@ -37,17 +57,34 @@ class Loop {
   Task<bool> sleep(Duration duration);
 
   const Clock& clock() const { return clock_; }
-  boost::asio::io_context& context();
+  bool is_this_thread() const;
+
+  // False, with errno set, if the kernel refuses. Call unwatch() before closing the descriptor.
+  bool watch(int descriptor, Readiness& readiness) const;
+  void unwatch(int descriptor) const;
+  // Takes `waiter`, if there is one, and resumes it once the caller has returned to the loop.
+  void wake(std::coroutine_handle<>& waiter) {
+    if (waiter) runnable_.push_back(std::exchange(waiter, {}));
+  }
 
  private:
   friend class Deadline;
-  struct Asio;
+  struct Kernel;
 
-  void tick();
-  void sweep(Duration now);
+  void run();
+  void poll();
+  void resume_runnable();
+  void run_posted();
+  void sweep();
 
   const Clock& clock_;
-  std::unique_ptr<Asio> asio_;
+  std::unique_ptr<Kernel> kernel_;
+  std::vector<std::coroutine_handle<>> runnable_;
+  std::vector<std::coroutine_handle<>> resuming_;
+  std::mutex posted_mutex_;
+  std::vector<std::function<void()>> posted_;
+  std::vector<std::function<void()>> running_;
+  std::thread thread_;
   Deadline* armed_ = nullptr;
   Duration earliest_ = Duration::max();
   std::size_t tasks_ = 0;
@@ -93,9 +130,7 @@ class Signal : public std::enable_shared_from_this<Signal> {
   Task<> join();
 
  private:
-  struct Suspend;
-
-  void wake();
+  void arrive();
 
   Loop& loop_;
   std::coroutine_handle<> waiter_;

@@ -5,18 +5,15 @@
 #include <algorithm>
 #include <cstring>
 
+#include "server/net/socket_address.hpp"
+
 namespace larder::net {
 namespace {
 
 IpAddress address_of(const addrinfo& entry) {
-  if (entry.ai_family == AF_INET) {
-    std::array<std::uint8_t, 4> octets{};
-    std::memcpy(octets.data(), &reinterpret_cast<sockaddr_in*>(entry.ai_addr)->sin_addr, 4);
-    return IpAddress::from_v4(octets);
-  }
-  IpAddress address;
-  std::memcpy(address.bytes.data(), &reinterpret_cast<sockaddr_in6*>(entry.ai_addr)->sin6_addr, 16);
-  return address;
+  SocketAddress found;
+  std::memcpy(found.raw(), entry.ai_addr, entry.ai_addrlen);
+  return found.address();
 }
 
 }  // namespace

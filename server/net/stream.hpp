@@ -1,18 +1,16 @@
 #pragma once
 
-#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 
 #include "base/ip.hpp"
-#include "server/net/loop.hpp"
+#include "server/net/page_sender.hpp"
+#include "server/net/socket.hpp"
 
 struct ssl_st;
 
 namespace larder::net {
-
-enum class IoStatus { ok, closed, timed_out, cancelled, failed };
 
 struct ReadResult {
   IoStatus status = IoStatus::ok;
@@ -27,7 +25,7 @@ class Stream {
   // Not yet connected.
   explicit Stream(Loop& loop);
   // Takes over a connected socket.
-  Stream(Loop& loop, int socket, bool ipv6);
+  Stream(Loop& loop, int socket);
   ~Stream();
   Stream(const Stream&) = delete;
   Stream& operator=(const Stream&) = delete;
@@ -40,7 +38,11 @@ class Stream {
 
   Task<ReadResult> read_some(std::span<char> into, Duration timeout);
   // Writes all of it, gathered. `timeout` bounds each wait for the other side, not the whole.
-  Task<IoStatus> write(std::span<const std::string_view> pieces, Duration timeout);
+  //
+  // The last `lent` pieces may go to the kernel by reference, which can read them long after the
+  // call. Their pages must be unmapped rather than written to again.
+  Task<IoStatus> write(std::span<const std::string_view> pieces, Duration timeout,
+                       std::size_t lent = 0);
   Task<IoStatus> write(std::string_view bytes, Duration timeout);
 
   // End the operation under way, if any, with `cancelled`.
@@ -53,15 +55,26 @@ class Stream {
   // For an idle connection: whether the other side has neither closed it nor sent anything.
   bool is_quiet();
   // The cause of the last `failed`, for people.
-  const std::string& error() const;
+  const std::string& error() const { return error_; }
 
   Loop& loop() const { return loop_; }
 
  private:
-  class Socket;
+  class Unsent;
+
+  IoStatus fail(std::string cause);
+  IoStatus fail_with_errno(int number);
+  void say_goodbye();
+  Task<IoStatus> wait_for_tls(int result, Socket::Direction& direction, Duration timeout);
+  bool has_nothing_to_read();
+  bool try_write(Unsent& unsent);
 
   Loop& loop_;
-  std::unique_ptr<Socket> socket_;
+  Socket socket_;
+  PageSender pages_;
+  ssl_st* tls_ = nullptr;
+  bool tls_open_ = false;  // A close_notify is still owed.
+  std::string error_;
 };
 
 }  // namespace larder::net

@@ -48,8 +48,7 @@ struct Promise<void> : PromiseBase {
 
 }  // namespace detail
 
-// A coroutine that starts when it is awaited, and stays on one Loop. It stands in for
-// asio::awaitable so that the request path compiles without Asio.
+// A coroutine that starts when it is awaited, and stays on one Loop.
 //
 // g++ 12 destroys some temporaries of a co_await expression twice or too early. Give a name to any
 // aggregate or lambda before passing it, and do not await inside `?:`, `&&` or `||`.

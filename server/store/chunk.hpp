@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <string_view>
@@ -31,13 +32,21 @@ class Chunk {
   std::string_view bytes() const { return {data_, size_}; }
   std::size_t size() const { return size_; }
 
+  // Asks to give a socket the chunk's pages instead of a copy. If so, they are unmapped when the
+  // chunk is freed, and never written to again. That costs as much as a few copies, so only a chunk
+  // that has been asked for several times agrees.
+  bool lend() const;
+
  protected:
+  static constexpr std::uint8_t kAsksBeforeLending = 4;
+
   Chunk() = default;
   ~Chunk() = default;
 
   char* data_ = nullptr;
   std::uint32_t capacity_ = 0;
   std::uint32_t size_ = 0;
+  mutable std::atomic<std::uint8_t> asks_{0};  // It stops counting once the chunk is lent.
 };
 
 using MutableChunkPtr = std::shared_ptr<Chunk>;

@@ -39,7 +39,7 @@ class Cursor {
     std::memcpy(at_, &value, sizeof value);
     at_ += sizeof value;
   }
-  void text(std::string_view bytes) { at_ = std::ranges::copy(bytes, at_).out; }
+  void text(std::string_view bytes) { at_ += bytes.copy(at_, bytes.size()); }
 
  private:
   char* at_;
@@ -183,7 +183,7 @@ Digest digest_of(std::string_view key, std::uint64_t secret) {
 }
 
 void encode_superblock(const Superblock& superblock, std::span<char> block) {
-  std::ranges::fill(block, 0);
+  std::ranges::fill(block, '\0');
   Cursor out(block.data());
   out.text(kMagic);
   out.fixed(superblock.version);
@@ -308,7 +308,7 @@ void encode_frame(std::string_view payload, std::uint64_t seed, std::uint64_t po
   out.fixed(frame_header_check(size, seed, position));
   out.fixed(hash64(payload, hash64(position, seed)));
   out.text(payload);
-  std::ranges::fill(frame.subspan(kFrameHeaderSize + size), 0);
+  std::ranges::fill(frame.subspan(kFrameHeaderSize + size), '\0');
 }
 
 std::optional<std::uint64_t> decode_frame_header(std::string_view bytes, std::uint64_t seed,

@@ -67,7 +67,7 @@ class Buffer final : public Chunk {
   static constexpr std::uint64_t cost(std::size_t capacity) { return padded(capacity) + 128; }
 
   Buffer(Memory& memory, std::size_t capacity);
-  ~Buffer() { charge_.memory().release(std::move(storage_), capacity_); }
+  ~Buffer();
 
   void set_size(std::size_t size) { size_ = static_cast<std::uint32_t>(size); }
   std::span<char> span() { return {data_, capacity_}; }

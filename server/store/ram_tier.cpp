@@ -6,40 +6,12 @@
 namespace larder::store {
 namespace {
 
-constexpr std::size_t kMostSpareChunks = 16;
 // A search for room gives up after this many parts that readers hold.
 constexpr int kMostInUse = 256;
 // And after this many second chances, it gives no more: hits may be setting the flags again.
 constexpr int kMostSecondChances = 1 << 20;
 
 }  // namespace
-
-Memory::Storage Memory::allocate(std::size_t capacity) {
-  if (capacity == kChunkSize) {
-    const std::lock_guard lock(mutex_);
-    if (!spare_chunks_.empty()) {
-      Storage storage = std::move(spare_chunks_.back());
-      spare_chunks_.pop_back();
-      return storage;
-    }
-  }
-  return std::make_unique_for_overwrite<char[]>(Buffer::padded(capacity));
-}
-
-void Memory::release(Storage storage, std::size_t capacity) {
-  if (capacity != kChunkSize) return;
-  const std::lock_guard lock(mutex_);
-  if (spare_chunks_.size() < kMostSpareChunks) spare_chunks_.push_back(std::move(storage));
-}
-
-Buffer::Buffer(Memory& memory, std::size_t capacity)
-    : charge_(memory, cost(capacity)), storage_(memory.allocate(capacity)) {
-  void* start = storage_.get();
-  std::size_t room = padded(capacity);
-  if (room > capacity) std::align(kBlockSize, capacity, start, room);
-  data_ = static_cast<char*>(start);
-  capacity_ = static_cast<std::uint32_t>(capacity);
-}
 
 void RamTier::add(const BodyPtr& body, std::uint64_t part) {
   const std::lock_guard lock(mutex_);
@@ -75,7 +47,7 @@ BufferPtr RamTier::allocate(std::size_t capacity) {
 
 ChunkPtr RamTier::copy(std::string_view bytes) {
   BufferPtr buffer = allocate(bytes.size());
-  std::ranges::copy(bytes, buffer->data());
+  bytes.copy(buffer->data(), bytes.size());
   buffer->set_size(bytes.size());
   return buffer;
 }

@@ -179,7 +179,7 @@ void Reader::finish_chunk(const BodyPtr& body, std::uint64_t index, BufferPtr bu
   const std::uint64_t size = chunk_size(*body, index);
   const std::uint64_t checksum = body->checksums[index];
   if (size % kBlockSize != 0) {
-    std::ranges::copy(body->ending->bytes(), buffer->data() + size - size % kBlockSize);
+    body->ending->bytes().copy(buffer->data() + size - size % kBlockSize, size % kBlockSize);
   }
   lock.unlock();
   buffer->set_size(size);

@@ -221,7 +221,7 @@ bool Saver::probe() {
   if (!parts_.allocator.allocate(1, block)) return true;
   const Lease lease(parts_.allocator, block);
   Buffer buffer(parts_.memory, kBlockSize);
-  std::ranges::fill(buffer.span(), 0);
+  std::ranges::fill(buffer.span(), '\0');
   return parts_.disk.write_now(block, buffer.view()) && parts_.disk.sync_now() &&
          parts_.disk.read_now(block, buffer.span());
 }

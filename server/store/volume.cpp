@@ -38,11 +38,12 @@ int retry_while(int busy, Attempt attempt) {
   return error;
 }
 
-// Learned policies keep their models beside the store.
+// Learned policies keep their models beside the store, and a cluster its last ring.
 void require_empty(const fs::path& directory) {
   for (const fs::directory_entry& entry : fs::directory_iterator(directory)) {
     const std::string name = entry.path().filename();
-    if (entry.is_directory() && (name == "lost+found" || name == "models")) continue;
+    if (entry.is_directory() && (name == "lost+found" || name == "models" || name == "cluster"))
+      continue;
     throw UserError("{} is not a store: it holds '{}'; name an empty or a new directory",
                     directory.string(), name);
   }
@@ -151,7 +152,7 @@ std::optional<Superblock> Volume::identify() {
       throw UserError("cannot read the store {}: {}", name_, disk_->last_error());
     }
   };
-  std::ranges::fill(start.span(), 0);
+  std::ranges::fill(start.span(), '\0');
   if (readable > 0) read(std::min<std::uint64_t>(readable, 2));
 
   const std::array copies = {start.view().substr(0, kBlockSize),

@@ -161,11 +161,11 @@ BufferPtr WriteQueue::encode_tail(const Job& job) {
   } else if (residue > 0) {
     start = body.ending->bytes().substr(body.ending->size() - residue);
   }
-  std::ranges::copy(start, tail->data());
+  start.copy(tail->data(), start.size());
   const std::uint64_t end = start.size() + object_overhead(head, body.size);
   encode_record(head, body.checksums, body.size, record_seed(parts_.secret, body.id, job.revision),
                 tail->span().first(end).subspan(start.size() - residue));
-  std::ranges::fill(tail->span().subspan(end), 0);
+  std::ranges::fill(tail->span().subspan(end), '\0');
   return tail;
 }
 

@@ -1,0 +1,76 @@
+#include "server/net/page_sender.hpp"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+
+#include "server/net/descriptor.hpp"
+
+namespace larder::net {
+namespace {
+
+constexpr std::size_t kLeastOffer = 64 * kKiB;
+// The largest pipe that an unprivileged process may have, by default.
+constexpr std::size_t kMostOffer = kMiB;
+
+// Empty between calls.
+class Pipe {
+ public:
+  std::size_t fill(std::span<const iovec> pieces) {
+    if (forbidden_ || (!in_ && !open())) return 0;
+    const ssize_t size = ::vmsplice(in_.get(), pieces.data(), pieces.size(), SPLICE_F_NONBLOCK);
+    // Some containers' filters refuse the call.
+    if (size < 0) forbidden_ = errno == EPERM || errno == ENOSYS;
+    return static_cast<std::size_t>(std::max<ssize_t>(size, 0));
+  }
+
+  // Drops what the socket does not take.
+  std::size_t pour(int socket, std::size_t held) {
+    const std::size_t sent = move_to(socket, held);
+    if (sent < held && move_to(sink_.get(), held - sent) < held - sent) in_.reset();
+    return sent;
+  }
+
+ private:
+  bool open() {
+    std::array<int, 2> ends{};
+    if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) return false;
+    out_.reset(ends[0]);
+    in_.reset(ends[1]);
+    // Without the size it takes more calls, and without the sink a new pipe now and then.
+    ::fcntl(in_.get(), F_SETPIPE_SZ, static_cast<int>(kMostOffer));
+    sink_.reset(::open("/dev/null", O_WRONLY | O_CLOEXEC));
+    return true;
+  }
+
+  std::size_t move_to(int target, std::size_t size) const {
+    const ssize_t moved = ::splice(out_.get(), nullptr, target, nullptr, size, SPLICE_F_NONBLOCK);
+    return static_cast<std::size_t>(std::max<ssize_t>(moved, 0));
+  }
+
+  Descriptor in_;
+  Descriptor out_;
+  Descriptor sink_;
+  bool forbidden_ = false;
+};
+
+}  // namespace
+
+std::size_t PageSender::send(int socket, std::span<iovec> pieces) {
+  if (std::exchange(was_full_, false)) return 0;
+  std::size_t count = 0;
+  for (std::size_t size = 0; count < pieces.size() && size < offer_; ++count) {
+    size += pieces[count].iov_len;
+  }
+  thread_local Pipe pipe;
+  const std::size_t held = pipe.fill(pieces.first(count));
+  if (held == 0) return 0;
+  const std::size_t sent = pipe.pour(socket, held);
+  was_full_ = sent > 0 && sent < held;
+  offer_ = std::clamp(sent < held ? sent : 2 * offer_, kLeastOffer, kMostOffer);
+  return sent;
+}
+
+}  // namespace larder::net

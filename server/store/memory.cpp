@@ -1,0 +1,56 @@
+#include "server/store/memory.hpp"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/error.hpp"
+
+namespace larder::store {
+namespace {
+
+constexpr std::size_t kMostSpareChunks = 16;
+
+}  // namespace
+
+Memory::Storage Memory::allocate(std::size_t capacity) {
+  if (capacity == kChunkSize) {
+    const std::lock_guard lock(mutex_);
+    if (!spare_chunks_.empty()) {
+      Storage storage = std::move(spare_chunks_.back());
+      spare_chunks_.pop_back();
+      return storage;
+    }
+  }
+  return std::make_unique_for_overwrite<char[]>(Buffer::padded(capacity));
+}
+
+void Memory::release(Storage storage, std::size_t capacity) {
+  if (capacity != kChunkSize) return;
+  const std::lock_guard lock(mutex_);
+  if (spare_chunks_.size() < kMostSpareChunks) spare_chunks_.push_back(std::move(storage));
+}
+
+Buffer::Buffer(Memory& memory, std::size_t capacity)
+    : charge_(memory, cost(capacity)), storage_(memory.allocate(capacity)) {
+  void* start = storage_.get();
+  std::size_t room = padded(capacity);
+  if (room > capacity) std::align(kBlockSize, capacity, start, room);
+  data_ = static_cast<char*>(start);
+  capacity_ = static_cast<std::uint32_t>(capacity);
+}
+
+Buffer::~Buffer() {
+  // A socket may still hold the pages. It keeps them, and the next user of this address gets new
+  // ones.
+  if (asks_ > kAsksBeforeLending) LARDER_INVARIANT(::madvise(data_, capacity_, MADV_DONTNEED) == 0);
+  charge_.memory().release(std::move(storage_), capacity_);
+}
+
+bool Chunk::lend() const {
+  static const bool blocks_are_pages = ::sysconf(_SC_PAGESIZE) == kBlockSize;
+  if (capacity_ != kChunkSize || !blocks_are_pages) return false;
+  return asks_.load(std::memory_order_relaxed) > kAsksBeforeLending ||
+         asks_.fetch_add(1, std::memory_order_relaxed) >= kAsksBeforeLending;
+}
+
+}  // namespace larder::store
