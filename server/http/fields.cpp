@@ -6,8 +6,16 @@
 
 namespace larder::http {
 
+namespace {
+
+// Growing to this from nothing would take five allocations.
+constexpr std::size_t kUsualWireSize = 255;
+
+}  // namespace
+
 bool equal_ignoring_case(std::string_view a, std::string_view b) {
-  return std::ranges::equal(a, b, {}, absl::ascii_tolower, absl::ascii_tolower);
+  if (a.size() != b.size()) return false;
+  return a == b || std::ranges::equal(a, b, {}, absl::ascii_tolower, absl::ascii_tolower);
 }
 
 FieldsView::Iterator& FieldsView::Iterator::operator++() {
@@ -61,6 +69,7 @@ FieldsView Fields::view() const {
 
 void Fields::add(std::string_view name, std::string_view value) {
   present_ |= FieldsView::name_bit(name);
+  if (wire_.empty()) wire_.reserve(kUsualWireSize);
   wire_.append(name).append(": ").append(value);
   std::replace_if(
       wire_.end() - std::ssize(value), wire_.end(),

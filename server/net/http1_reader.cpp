@@ -55,8 +55,11 @@ Task<RawHead> Http1Reader::read_head(std::size_t max_size, Duration idle_timeout
       if (!give_up) give_up = now + timeout;
       patience = *give_up - now;
     }
-    ReadResult read{IoStatus::timed_out};
-    if (patience > Duration(0)) {
+    ReadResult read{patience > Duration(0) ? IoStatus::ok : IoStatus::timed_out};
+    // A buffer that is taken late is one that was just freed, and still in the processor's cache.
+    if (read.status == IoStatus::ok && !buffer_)
+      read.status = co_await stream_.await_bytes(patience);
+    if (read.status == IoStatus::ok) {
       const std::size_t wanted = bytes.size() == capacity_ ? 2 * capacity_ : 0;
       read = co_await stream_.read_some(room(std::max(wanted, head_buffer_)), patience);
     }

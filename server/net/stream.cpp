@@ -172,6 +172,13 @@ bool Stream::has_nothing_to_read() {
   return !socket_.in().ready() && (tls_ == nullptr || SSL_has_pending(tls_) == 0);
 }
 
+Task<IoStatus> Stream::await_bytes(Duration timeout) {
+  Socket::Direction& in = socket_.in();
+  in.begin();
+  if (has_nothing_to_read()) co_await in.wait(timeout);
+  co_return in.interruption();
+}
+
 Task<ReadResult> Stream::read_some(std::span<char> into, Duration timeout) {
   Socket::Direction& in = socket_.in();
   in.begin();

@@ -24,7 +24,7 @@ class Stream {
  public:
   // Not yet connected.
   explicit Stream(Loop& loop);
-  // Takes over a connected socket.
+  // Takes over a connected, non-blocking socket.
   Stream(Loop& loop, int socket);
   ~Stream();
   Stream(const Stream&) = delete;
@@ -36,6 +36,8 @@ class Stream {
   // What ALPN chose; empty without it.
   std::string_view protocol() const;
 
+  // Waits until a read is likely to find something, so that no buffer need lie idle meanwhile.
+  Task<IoStatus> await_bytes(Duration timeout);
   Task<ReadResult> read_some(std::span<char> into, Duration timeout);
   // Writes all of it, gathered. `timeout` bounds each wait for the other side, not the whole.
   //

@@ -1,6 +1,7 @@
 // An HTTP/2 session on one end of a socket pair, with a clock that the test moves.
 #include "server/net/session.hpp"
 
+#include <fcntl.h>
 #include <gtest/gtest.h>
 #include <sys/socket.h>
 
@@ -88,6 +89,7 @@ class Http2 : public testing::Test {
   FrameClient& connect() {
     int sockets[2];
     EXPECT_EQ(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets), 0);
+    EXPECT_EQ(fcntl(sockets[0], F_SETFL, O_NONBLOCK), 0);
     loop_.start("http2-test");
     loop_.post([this, socket = sockets[0]] { loop_.spawn(serve(socket)); });
     client_.emplace(sockets[1]).sync();
@@ -107,7 +109,7 @@ class Http2 : public testing::Test {
   bool session_ends() { return ended_.get_future().wait_for(100s) == std::future_status::ready; }
 
   Task<> serve(int socket) {
-    Stream stream(loop_, socket, false);
+    Stream stream(loop_, socket);
     const auto session = make_http2_session(stream, Client(), site_);
     session_ = session.get();
     co_await session->run();
