@@ -5,7 +5,6 @@ import functools
 import json
 import os
 import string
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from pathlib import Path
 import harness
 
 CONFIGS = Path(__file__).resolve().parent / "configs"
+MEMORY = Path("/dev/shm")
 # The records of Varnish's shared-memory log that every request writes several of.
 VARNISH_LOG_MASK = ("ReqHeader", "ReqUnset", "RespHeader", "RespUnset", "BereqHeader",
                     "BerespHeader", "Timestamp", "VCL_call", "VCL_return")
@@ -49,6 +49,7 @@ Recipe = Callable[[Setup, Place], Command]
 
 
 def fill_in(name: str, directory: Path, **words: object) -> None:
+    """Copies a file of configs/ into the directory."""
     template = string.Template((CONFIGS / name).read_text(encoding="utf-8"))
     (directory / name).write_text(template.substitute(words), encoding="utf-8")
 
@@ -69,34 +70,38 @@ def larder(binary: Path, setup: Setup, place: Place) -> Iterator[list[object]]:
 
 
 @contextlib.contextmanager
-def nginx(sendfile: str, setup: Setup, place: Place) -> Iterator[list[object]]:
+def nginx(setup: Setup, place: Place, sendfile: str = "off", open_files: str = "max=1000",
+          more: str = "") -> Iterator[list[object]]:
     tls = ""
     if setup.certificate:
         tls = (f'listen {place.tls} ssl http2 reuseport; ssl_certificate '
                f'"{setup.certificate.chain}"; ssl_certificate_key "{setup.certificate.key}";')
     fill_in("nginx.conf", place.directory, threads=setup.threads, sendfile=sendfile, tls=tls,
             user="user root;" if os.geteuid() == 0 else "",  # Workers must reach the directory.
-            size=setup.size, inactive="1y", listen=place.listen, origin=setup.origin_address)
+            size=setup.size, listen=place.listen, origin=setup.origin_address,
+            open_files=open_files, more=more)
     yield [harness.program("nginx"), "-p", place.directory, "-c", "nginx.conf", "-e", "stderr"]
 
 
 @contextlib.contextmanager
-def varnish(setup: Setup, place: Place) -> Iterator[list[object]]:
+def varnish(setup: Setup, place: Place, more: Sequence[str] = ()) -> Iterator[list[object]]:
     storage = (f"malloc,{setup.size}" if setup.fits_memory
                else f"file,{place.directory / 'cache'},{setup.size},4096,random")
     parameters = [f"thread_pools={setup.threads}", "thread_pool_min=200", "vsl_space=4M",
                   "vsl_mask=" + ",".join(f"-{record}" for record in VARNISH_LOG_MASK),
-                  "nuke_limit=10000"]  # At the default of 50, it cuts off some large objects.
+                  "nuke_limit=10000",  # At the default of 50, it cuts off some large objects.
+                  *more]
     # Its working directory belongs in memory, and holds the compiled VCL.
-    runs_code = os.path.isdir("/dev/shm") and not os.statvfs("/dev/shm").f_flag & os.ST_NOEXEC
-    with tempfile.TemporaryDirectory(dir="/dev/shm" if runs_code else place.directory) as work:
+    runs_code = MEMORY.is_dir() and not os.statvfs(MEMORY).f_flag & os.ST_NOEXEC
+    with harness.scratch(MEMORY if runs_code else place.directory) as work:
+        (place.directory / "work").symlink_to(work)  # For varnishstat.
         yield [harness.program("varnishd"), "-j", "none", "-F", "-n", work, "-T", "none",
                "-a", place.listen, "-b", setup.origin_address, "-s", storage,
                *(word for parameter in parameters for word in ("-p", parameter))]
 
 
 @contextlib.contextmanager
-def traffic_server(setup: Setup, place: Place) -> Iterator[list[object]]:
+def traffic_server(setup: Setup, place: Place, more: str = "") -> Iterator[list[object]]:
     directory = place.directory
     (directory / "cache").mkdir()
     ports = [f"{place.listen.partition(':')[2]}:ip-in=127.0.0.1"]
@@ -116,7 +121,7 @@ def traffic_server(setup: Setup, place: Place) -> Iterator[list[object]]:
     for name, text in files.items():
         (directory / name).write_text(text + "\n", encoding="utf-8")
     fill_in("records.config", directory, ports=" ".join(ports), threads=setup.threads,
-            ram=setup.ram, backlog=max(setup.ram // 2, 16 * harness.MIB))
+            ram=setup.ram, backlog=max(setup.ram // 2, 16 * harness.MIB), more=more)
     yield [harness.program("traffic_server"), f"--run-root={directory / 'runroot.yaml'}"]
 
 
@@ -124,8 +129,8 @@ LARDER, OTHER_LARDER = "larder", "other-larder"
 NGINX, NGINX_SENDFILE = "nginx", "nginx-sendfile"
 VARNISH, TRAFFIC_SERVER = "varnish", "trafficserver"
 PEERS: dict[str, Recipe] = {
-    NGINX: functools.partial(nginx, "off"),
-    NGINX_SENDFILE: functools.partial(nginx, "on"),
+    NGINX: nginx,
+    NGINX_SENDFILE: functools.partial(nginx, sendfile="on"),
     VARNISH: varnish,
     TRAFFIC_SERVER: traffic_server,
 }

@@ -14,7 +14,7 @@ from pathlib import Path
 import caches
 import harness
 from hit import cgroup, load, report, rounds
-from hit.cases import CASES, Kind, Workload
+from hit.cases import CASES, Kind, Plan, Workload
 
 
 def parse() -> argparse.Namespace:
@@ -28,16 +28,18 @@ def parse() -> argparse.Namespace:
                         help=f"a second Larder, which takes part as {caches.OTHER_LARDER}")
     parser.add_argument("--rounds", type=int, default=6, help="default 6")
     parser.add_argument("--seconds", type=int, default=1, help="of load in a turn (default 1)")
+    parser.add_argument("--disk-memory", type=int, default=128, metavar="MIB",
+                        help="for each server in disk-32k, a tenth of what it stores (default 128)")
     arguments = parser.parse_args()
-    if min(arguments.rounds, arguments.seconds) < 1:
-        parser.error("--rounds and --seconds must be at least 1")
+    if min(arguments.rounds, arguments.seconds, arguments.disk_memory) < 1:
+        parser.error("--rounds, --seconds and --disk-memory must be at least 1")
     if arguments.compare and not (arguments.compare.is_file()
                                   and os.access(arguments.compare, os.X_OK)):
         parser.error(f"--compare: {arguments.compare} is not a program")
     return arguments
 
 
-def run_kind(kind: Kind, names: list[str], plan: rounds.Plan) -> Iterator[report.Outcome]:
+def run_kind(kind: Kind, names: list[str], plan: Plan) -> Iterator[report.Outcome]:
     servers = [server for server in plan.recipes if any(CASES[n].suits(server) for n in names)]
     with (harness.origin(plan.build, core=load.CLIENT_CORE) as origin,
           rounds.started(kind, servers, origin.url, plan) as entrants):
@@ -48,7 +50,7 @@ def run_kind(kind: Kind, names: list[str], plan: rounds.Plan) -> Iterator[report
             if not suited:
                 print(f"Skipping {name}: it is for none of these servers\n")
                 continue
-            samples = rounds.measure(Workload(case, origin, plan.build), suited, plan)
+            samples = rounds.measure(Workload(case, origin, plan), suited)
             outcome = report.Outcome(case, samples)
             report.print_case(name, outcome)
             yield outcome
@@ -59,7 +61,8 @@ def main() -> int:
     build = arguments.build.resolve()
     recipes = {name: recipe for name, recipe in caches.recipes(build, arguments.compare).items()
                if name in (*arguments.servers, caches.OTHER_LARDER)}
-    plan = rounds.Plan(build, recipes, arguments.rounds, arguments.seconds)
+    plan = Plan(build, recipes, arguments.rounds, arguments.seconds,
+                arguments.disk_memory * harness.MIB)
     if len(load.CORES) == 1:
         print("There is only one core, so the servers share it with the load.\n")
     outcomes: list[report.Outcome] = []

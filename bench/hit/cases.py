@@ -10,8 +10,6 @@ import harness
 from harness import KIB, MIB
 from hit import load
 
-DISK_MEMORY = 128 * MIB
-WORKING_SET = 10 * DISK_MEMORY
 FULL_STORE = 128 * MIB
 # A store that never fills has this much for each second of load.
 ROOM_PER_SECOND = 768 * MIB
@@ -61,59 +59,81 @@ CASES = {
 }
 
 
-def store_and_ram(kind: Kind, seconds_of_load: int) -> tuple[int, int]:
-    return {Kind.MISS: ((seconds_of_load + 1) * ROOM_PER_SECOND, 64 * MIB),
-            Kind.EVICT: (FULL_STORE, 64 * MIB),
-            Kind.DISK: (WORKING_SET * 3 // 2, DISK_MEMORY // 4)}.get(kind, (256 * MIB, 64 * MIB))
+@dataclass(frozen=True)
+class Plan:
+    build: Path
+    recipes: dict[str, caches.Recipe]
+    rounds: int
+    seconds: int
+    disk_memory: int
+
+    @property
+    def working_set(self) -> int:
+        return 10 * self.disk_memory
+
+    def store_and_ram(self, kind: Kind) -> tuple[int, int]:
+        sizes = {Kind.MISS: ((self.rounds * self.seconds + 1) * ROOM_PER_SECOND, 64 * MIB),
+                 Kind.EVICT: (FULL_STORE, 64 * MIB),
+                 Kind.DISK: (max(self.working_set * 3 // 2, 256 * MIB), self.disk_memory // 4)}
+        return sizes.get(kind, (256 * MIB, 64 * MIB))
 
 
 @dataclass(frozen=True)
 class Workload:
     case: Case
     origin: harness.Server
-    build: Path
+    plan: Plan
 
     def fetches(self) -> int:
         return self.origin.tally()["requests"]
 
-    def ask_for_each(self, server: harness.Server, objects: int) -> int:
-        """Asks for /1 to /OBJECTS, checks every byte, and gives how many reached the origin."""
+    def ask_for_each(self, server: harness.Server, objects: range) -> int:
+        """Asks for these objects, checks every byte, and gives how many reached the origin."""
         before = self.fetches()
-        with harness.scratch(self.build) as directory:
+        with harness.scratch(self.plan.build) as directory:
             trace = directory / "objects.tr"
-            trace.write_text("".join(f"0 {n + 1} {self.case.size}\n" for n in range(objects)))
-            result = harness.larder_json(self.build, "replay", trace, "--target", server.url,
+            trace.write_text("".join(f"0 {n + 1} {self.case.size}\n" for n in objects))
+            result = harness.larder_json(self.plan.build, "replay", trace, "--target", server.url,
                                          "--send-size", "--connections", 16)
         if result["errors"] > 0 or not result["complete"]:
             raise RuntimeError(f"filling {server.url} failed: {result['failures']}")
         return self.fetches() - before
 
+    def store_working_set(self, server: harness.Server) -> None:
+        """Some servers pass objects on without storing them while the disk is behind."""
+        objects = range(self.plan.working_set // self.case.size)
+        for attempt in range(6):
+            self.ask_for_each(server, objects)
+            sample = objects[attempt::41]
+            if self.ask_for_each(server, sample) <= len(sample) / 300:
+                return
+        raise RuntimeError(f"{server.url} does not keep the working set")
+
     def warm(self, server: harness.Server) -> None:
         case = self.case
         if case.kind is Kind.DISK:
-            objects = WORKING_SET // case.size
-            if all(self.ask_for_each(server, objects) > objects / 200 for _ in range(6)):
-                raise RuntimeError(f"{server.url} does not keep the working set")
+            self.store_working_set(server)
         elif case.kind is Kind.EVICT:
-            self.ask_for_each(server, math.ceil(1.25 * FULL_STORE / case.size))
+            self.ask_for_each(server, range(FULL_STORE // case.size * 5 // 4))
         elif case.kind is Kind.MISS:
-            self.ask_for_each(server, 1000)
+            self.ask_for_each(server, range(1000))
         elif case.tls:
             while load.h2load(case.url(server), 0.3, case.tls).requests == 0:
                 pass  # The machine stalled. A server that is not there raises instead.
         else:
             for _ in range(3):  # Traffic Server takes an object into RAM at its second hit.
-                self.ask_for_each(server, 1)
+                self.ask_for_each(server, range(1))
 
-    def run(self, server: harness.Server, seconds: int, round_number: int) -> load.Result:
-        case, url = self.case, self.case.url(server)
+    def run(self, server: harness.Server, round_number: int) -> load.Result:
+        case, url, seconds = self.case, self.case.url(server), self.plan.seconds
         before = self.fetches()
         if case.tls:
             result = load.h2load(url, seconds, case.tls)
         elif case.kind in (Kind.MISS, Kind.EVICT):
             result = load.wrk(url, seconds, "fresh", f"round{round_number}")
         elif case.kind is Kind.DISK:
-            result = load.wrk(url, seconds, "random", WORKING_SET // case.size, round_number)
+            objects = self.plan.working_set // case.size
+            result = load.wrk(url, seconds, "random", objects, round_number)
         else:
             result = load.wrk(url, seconds)
         if result.errors or not 0 < result.requests * case.size <= result.received:

@@ -1,8 +1,10 @@
 """A bound on a server's memory that counts the page cache too."""
 
 import contextlib
+import os
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 MOUNT = Path("/sys/fs/cgroup")
@@ -22,17 +24,37 @@ def parent_and_limit_file() -> tuple[Path, str]:
     return MOUNT / Path(own.get("", "")).parent, "memory.max"
 
 
-@contextlib.contextmanager
-def memory_limit(size: int) -> Iterator[list[str]]:
-    """Gives the words that run a command in a new cgroup, which is removed afterwards."""
-    with contextlib.ExitStack() as stack:
+@dataclass(frozen=True)
+class Group:
+    limit_file: Path
+
+    def launcher(self) -> list[str]:
+        """Goes before a command, to run it in the group."""
+        return ["sh", "-c", 'echo $$ > "$0" && exec "$@"',
+                str(self.limit_file.with_name("cgroup.procs"))]
+
+    def limit(self, server: str, size: int) -> None:
+        os.sync()  # Only clean pages can be given up at once.
         try:
-            parent, limit_file = parent_and_limit_file()
-            if not (parent / "cgroup.procs").exists():
-                raise Unavailable(f"{parent} is not a cgroup")
-            group = Path(tempfile.mkdtemp(prefix="larder-bench-", dir=parent))
-            stack.callback(group.rmdir)
-            (group / limit_file).write_text(str(size), encoding="utf-8")
+            self.limit_file.write_text(str(size), encoding="utf-8")
         except OSError as error:
-            raise Unavailable(f"no memory cgroup can be made ({error})") from error
-        yield ["sh", "-c", 'echo $$ > "$0" && exec "$@"', str(group / "cgroup.procs")]
+            raise RuntimeError(f"{server} does not fit in {size >> 20} MiB ({error.strerror}): "
+                               "raise --disk-memory") from error
+
+
+@contextlib.contextmanager
+def new_group() -> Iterator[Group]:
+    """It has no limit yet, and is removed afterwards."""
+    try:
+        parent, limit_file = parent_and_limit_file()
+        if not (parent / "cgroup.procs").exists():
+            raise Unavailable(f"{parent} is not a cgroup")
+        directory = Path(tempfile.mkdtemp(prefix="larder-bench-", dir=parent))
+    except OSError as error:
+        raise Unavailable(f"no memory cgroup can be made ({error})") from error
+    try:
+        if not (directory / limit_file).exists():
+            raise Unavailable(f"{parent} does not hand down the memory controller")
+        yield Group(directory / limit_file)
+    finally:
+        directory.rmdir()

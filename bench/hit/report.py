@@ -31,8 +31,9 @@ class Outcome:
         """The one against which Larder does worst."""
         if caches.LARDER not in self.samples or self.case.kind is Kind.THREADS:
             return None
-        return min((name for name in self.samples if name in caches.PEERS), default=None,
-                   key=lambda name: statistics.median(self.ratios(name, caches.LARDER)))
+        ratios = {name: statistics.median(self.ratios(name, caches.LARDER))
+                  for name in self.samples if name in caches.PEERS}
+        return min(ratios, key=lambda name: ratios[name]) if ratios else None
 
     def share(self, server: str) -> str:
         return f"{self.median(server, 'share'):.0%}"

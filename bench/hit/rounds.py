@@ -5,23 +5,14 @@ import dataclasses
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import caches
 import harness
 from hit import cases, cgroup, load
-from hit.cases import Kind
+from hit.cases import Kind, Plan
 
 TWO_THREADS = ", 2 threads"
 SETTLE_SECONDS = 0.1
-
-
-@dataclass(frozen=True)
-class Plan:
-    build: Path
-    recipes: dict[str, caches.Recipe]
-    rounds: int
-    seconds: int
 
 
 @dataclass
@@ -38,6 +29,7 @@ class Sample:
 class Entrant:
     server: harness.Server
     cores: list[int]
+    group: cgroup.Group | None
     idle_load: float = 0.0  # CPU seconds per second, with nothing to do.
 
     def busy_seconds(self) -> float:
@@ -58,30 +50,29 @@ def started(kind: Kind, names: list[str], origin_url: str,
             plan: Plan) -> Iterator[dict[str, Entrant]]:
     with contextlib.ExitStack() as stack:
         common = caches.Setup(
-            origin_url, *cases.store_and_ram(kind, plan.rounds * plan.seconds),
+            origin_url, *plan.store_and_ram(kind),
             certificate=harness.certificate(stack.enter_context(harness.scratch(plan.build))),
             fits_memory=kind not in (Kind.MISS, Kind.DISK))
         entrants = {}
         for name in names:
             for threads in (1, 2) if kind is Kind.THREADS else (1,):
-                setup = dataclasses.replace(common, threads=threads, cores=load.CORES[:threads])
-                if kind is Kind.DISK:
-                    launcher = stack.enter_context(cgroup.memory_limit(cases.DISK_MEMORY))
-                    setup = dataclasses.replace(setup, launcher=launcher)
+                group = stack.enter_context(cgroup.new_group()) if kind is Kind.DISK else None
+                setup = dataclasses.replace(common, threads=threads, cores=load.CORES[:threads],
+                                            launcher=group.launcher() if group else ())
                 directory = stack.enter_context(harness.scratch(plan.build))
                 server = stack.enter_context(caches.running(plan.recipes[name], setup, directory))
                 label = name + TWO_THREADS if threads == 2 else name
-                entrants[label] = Entrant(server, load.CORES[:threads])
+                entrants[label] = Entrant(server, load.CORES[:threads], group)
         if kind in (Kind.MISS, Kind.EVICT):
             measure_idle_load(list(entrants.values()))
         yield entrants
 
 
-def take_turn(workload: cases.Workload, entrant: Entrant, seconds: int, number: int) -> Sample:
+def take_turn(workload: cases.Workload, entrant: Entrant, number: int) -> Sample:
     server, case = entrant.server, workload.case
     server.pin(entrant.cores)
     read_before, cpu_before = server.disk_read_bytes(), server.cpu_seconds()
-    result = workload.run(server, seconds, number)
+    result = workload.run(server, number)
     time.sleep(SETTLE_SECONDS)
     cpu = server.cpu_seconds() - cpu_before
     share = None
@@ -93,11 +84,13 @@ def take_turn(workload: cases.Workload, entrant: Entrant, seconds: int, number: 
                   result.p99_ms, server.memory_bytes() / harness.MIB, share)
 
 
-def measure(workload: cases.Workload, entrants: dict[str, Entrant],
-            plan: Plan) -> dict[str, list[Sample]]:
+def measure(workload: cases.Workload, entrants: dict[str, Entrant]) -> dict[str, list[Sample]]:
+    plan = workload.plan
     samples: dict[str, list[Sample]] = {name: [] for name in entrants}
-    for entrant in entrants.values():
+    for name, entrant in entrants.items():
         workload.warm(entrant.server)
+        if entrant.group:
+            entrant.group.limit(name, plan.disk_memory)
     put_off = dict.fromkeys(entrants, 0.0)
     turn_ended: dict[str, float] = {}
     order = list(entrants)
@@ -106,7 +99,7 @@ def measure(workload: cases.Workload, entrants: dict[str, Entrant],
             entrant = entrants[name]
             if name in turn_ended:
                 put_off[name] += entrant.busy_seconds() - turn_ended[name]
-            samples[name].append(take_turn(workload, entrant, plan.seconds, number))
+            samples[name].append(take_turn(workload, entrant, number))
             turn_ended[name] = entrant.busy_seconds()
         order = order[1:] + order[:1]
     if workload.case.kind in (Kind.MISS, Kind.EVICT):
