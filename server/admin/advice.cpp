@@ -18,8 +18,8 @@ bool could_have_hit(const cache::RequestReport& report) {
   if (report.outcome == bypass || report.outcome == error || report.outcome == local) return false;
   if (report.outcome != miss && report.outcome != collapsed) return true;
   const std::string_view reason = report.reason;
-  return reason.empty() || reason == "policy" || reason == "write_budget" || reason == "no_room" ||
-         reason == "disk_failing" || reason == "purged";
+  return reason.empty() || reason == "policy" || reason == "write-budget" || reason == "no-room" ||
+         reason == "disk-failing" || reason == "purged";
 }
 
 void write_estimates(JsonWriter& json, const std::vector<advisor::Estimate>& estimates) {
