@@ -1,4 +1,23 @@
 larder_room(admin larder_advisor larder_net larder_store Boost::json OpenSSL::Crypto
             PkgConfig::prometheus)
-set_source_files_properties(node_metrics.cpp PROPERTIES COMPILE_DEFINITIONS
+set_source_files_properties(node_metrics.cpp status.cpp PROPERTIES COMPILE_DEFINITIONS
   "LARDER_VERSION=\"${PROJECT_VERSION}\"")
+
+# The dashboard's files become the rows of a table in dashboard.cpp.
+set(type.html "text/html; charset=utf-8")
+set(type.css "text/css; charset=utf-8")
+set(type.js "text/javascript; charset=utf-8")
+set(type.svg "image/svg+xml")
+file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     dashboard/*.html dashboard/*.css dashboard/*.js dashboard/*.svg)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+set(rows "")
+foreach(file ${files})
+  file(READ ${file} contents)
+  get_filename_component(extension ${file} LAST_EXT)
+  string(REPLACE "dashboard/index.html" "" path ${file})
+  string(APPEND rows "{\"/${path}\", \"${type${extension}}\", R\"embedded(${contents})embedded\"},\n")
+endforeach()
+file(CONFIGURE OUTPUT dashboard_files.inc CONTENT "@rows@" @ONLY)
+set_source_files_properties(dashboard.cpp PROPERTIES INCLUDE_DIRECTORIES
+  ${CMAKE_CURRENT_BINARY_DIR})

@@ -5,6 +5,7 @@
 #include <charconv>
 
 #include "base/error.hpp"
+#include "server/admin/dashboard.hpp"
 #include "server/admin/guard.hpp"
 #include "server/admin/messages.hpp"
 #include "server/http/url.hpp"
@@ -15,45 +16,21 @@ namespace {
 constexpr std::size_t kLargestBody = 64 * kKiB;
 constexpr std::string_view kPlainText = "text/plain; charset=utf-8";
 
-constexpr std::string_view kIndexPage = R"(<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="color-scheme" content="light dark">
-<title>Larder</title>
-<h1>Larder</h1>
-<ul>
-<li><a href="metrics">/metrics</a>: for Prometheus
-<li><a href="advice">/advice</a>: what other policies and sizes would miss
-<li><a href="healthz">/healthz</a>: whether the process is alive
-<li><a href="readyz">/readyz</a>: whether it wants traffic
-<li>POST /purge: <code>{"url" | "prefix" | "tag": "...", "soft": false}</code>
-</ul>
-<form action="inspect">
-<label>What is stored for <input name="url" type="url" size="50" required></label>
-<button>Inspect</button>
-</form>
-)";
-
 struct Call {
   net::Exchange& exchange;
   Monitor& monitor;
   cache::Control& cache;
 };
 
-net::Task<Reply> index(const Call& /*call*/) {
-  co_return Reply{.content_type = "text/html; charset=utf-8", .body = std::string(kIndexPage)};
-}
-
 net::Task<Reply> health(const Call& /*call*/) {
   co_return Reply{.content_type = kPlainText, .body = "ok\n"};
 }
 
 net::Task<Reply> readiness(const Call& call) {
-  constexpr std::array kPhases{"starting\n", "ready\n", "draining\n"};
   const Phase phase = call.monitor.status().phase;
   co_return Reply{.status = phase == Phase::ready ? 200 : 503,
                   .content_type = kPlainText,
-                  .body = kPhases.at(static_cast<std::size_t>(phase))};
+                  .body = fmt::format("{}\n", to_string(phase))};
 }
 
 net::Task<Reply> metrics(const Call& call) {
@@ -63,6 +40,17 @@ net::Task<Reply> metrics(const Call& call) {
 
 net::Task<Reply> advice(const Call& call) {
   co_return Reply{.body = call.monitor.advice()};
+}
+
+net::Task<Reply> summary(const Call& call) {
+  co_return Reply{.body = call.monitor.summary()};
+}
+
+net::Task<Reply> history(const Call& call) {
+  constexpr std::string_view kParameter = "span=";
+  std::string_view span = http::query_of(call.exchange.request().target);
+  if (span.starts_with(kParameter)) span.remove_prefix(kParameter.size());
+  co_return Reply{.body = call.monitor.history(span, call.exchange.loop().clock())};
 }
 
 // Gives the refusal if the body cannot be had.
@@ -115,11 +103,7 @@ net::Task<Reply> inspect(const Call& call) {
   co_return Reply{.body = to_json(inspection)};
 }
 
-enum class Access {
-  anyone,
-  linkable,  // Holds no data, so another site may link to it.
-  guarded,
-};
+enum class Access { anyone, guarded };
 
 struct Endpoint {
   std::string_view path;
@@ -129,11 +113,12 @@ struct Endpoint {
 };
 
 constexpr auto kEndpoints = std::to_array<Endpoint>({
-    {"/", "GET", Access::linkable, index},
     {"/healthz", "GET", Access::anyone, health},
     {"/readyz", "GET", Access::anyone, readiness},
     {"/metrics", "GET", Access::guarded, metrics},
     {"/advice", "GET", Access::guarded, advice},
+    {"/status", "GET", Access::guarded, summary},
+    {"/history", "GET", Access::guarded, history},
     {"/inspect", "GET", Access::guarded, inspect},
     {"/purge", "POST", Access::guarded, purge},
 });
@@ -142,7 +127,7 @@ std::optional<Reply> check_access(const http::Request& request, Access access,
                                   std::string_view token) {
   if (access == Access::anyone) return std::nullopt;
   if (auto refusal = check_caller(request, token)) return refusal;
-  return access == Access::guarded ? check_same_origin(request) : std::nullopt;
+  return check_same_origin(request);
 }
 
 std::optional<Reply> check_method(const http::Request& request, std::string_view method) {
@@ -152,14 +137,24 @@ std::optional<Reply> check_method(const http::Request& request, std::string_view
   return refusal;
 }
 
+// The page holds no data, so another site may link to it. It needs no token: it asks for one.
+std::optional<Reply> answer_for_dashboard(const http::Request& request, std::string_view token) {
+  std::optional<Reply> file = dashboard_file(http::path_of(request.target));
+  if (!file) return std::nullopt;
+  if (auto refusal = token.empty() ? check_caller(request, token) : std::nullopt) return refusal;
+  if (auto refusal = check_method(request, "GET")) return refusal;
+  return file;
+}
+
 net::Task<Reply> answer(const Call& call, std::string_view token) {
   const http::Request& request = call.exchange.request();
+  if (auto reply = answer_for_dashboard(request, token)) co_return std::move(*reply);
   const auto* endpoint =
       std::ranges::find(kEndpoints, http::path_of(request.target), &Endpoint::path);
   const bool is_known = endpoint != kEndpoints.end();
   auto refusal = check_access(request, is_known ? endpoint->access : Access::guarded, token);
   if (refusal) co_return std::move(*refusal);
-  if (!is_known) co_return error_reply(404, "this is Larder's admin port: / lists what it serves");
+  if (!is_known) co_return error_reply(404, "this is Larder's admin port: / is its dashboard");
   refusal = check_method(request, endpoint->method);
   if (refusal) co_return std::move(*refusal);
   try {
@@ -187,8 +182,7 @@ net::Task<> Api::handle(net::Exchange& exchange) {
   reply.fields.add("Cache-Control", "no-store");
   reply.fields.add("X-Content-Type-Options", "nosniff");
   reply.fields.add("Cross-Origin-Resource-Policy", "same-origin");
-  reply.fields.add("Content-Security-Policy",
-                   "default-src 'none'; form-action 'self'; frame-ancestors 'none'");
+  reply.fields.add("Content-Security-Policy", reply.security_policy);
   exchange.start_response(
       {.status = reply.status, .fields = reply.fields, .content_length = reply.body.size()});
   co_await exchange.send(std::string_view(reply.body), true);

@@ -4,6 +4,7 @@
 
 #include "server/admin/access_log.hpp"
 #include "server/admin/advice.hpp"
+#include "server/admin/history.hpp"
 #include "server/admin/node_metrics.hpp"
 #include "server/admin/traffic.hpp"
 #include "server/advisor/advisor.hpp"
@@ -31,11 +32,20 @@ class ThreadReporter final : public cache::Reporter {
   advisor::Tap& tap_;
 };
 
+net::Task<> record_history(net::Loop& loop, const Traffic& traffic, History& history,
+                           Duration first_due) {
+  for (Duration due = first_due;; due = history.record(loop.clock(), traffic.totals())) {
+    const bool running = co_await loop.sleep(due - loop.clock().monotonic());
+    if (!running) co_return;
+  }
+}
+
 }  // namespace
 
 Monitor::Monitor(StatusSource status)
     : status_(std::move(status)),
       traffic_(std::make_unique<Traffic>()),
+      history_(std::make_unique<History>()),
       log_(std::make_unique<AccessLog>()),
       advisor_(std::make_unique<advisor::Advisor>()) {}
 
@@ -59,6 +69,11 @@ std::unique_ptr<cache::Reporter> Monitor::make_reporter() {
   return std::make_unique<ThreadReporter>(traffic_->add_thread(), *log_, advisor_->add_tap());
 }
 
+void Monitor::keep_history(net::Loop& loop) {
+  const Duration due = history_->record(loop.clock(), traffic_->totals());
+  loop.post([this, &loop, due] { loop.spawn(record_history(loop, *traffic_, *history_, due)); });
+}
+
 void Monitor::count_purge(cache::Purge::Kind kind) {
   traffic_->count_purge(kind);
 }
@@ -80,6 +95,14 @@ std::string Monitor::scrape() const {
 
 std::string Monitor::advice() const {
   return to_json(advisor_->advice());
+}
+
+std::string Monitor::summary() const {
+  return to_json(status_(), system_clock().now() - started_, traffic_->reasons());
+}
+
+std::string Monitor::history(std::string_view span, const Clock& clock) const {
+  return history_->to_json(span, clock);
 }
 
 }  // namespace larder::admin

@@ -17,10 +17,11 @@ class Advisor;
 namespace larder::admin {
 
 class AccessLog;
+class History;
 class Traffic;
 
-// A node's metrics, access log and advisor. It lives as long as the node, so counters survive a
-// reload. Any thread may call it.
+// A node's metrics, history, access log and advisor. It lives as long as the node, so counters
+// survive a reload. Any thread may call it.
 class Monitor final : public prometheus::Collectable {
  public:
   explicit Monitor(StatusSource status);
@@ -38,6 +39,9 @@ class Monitor final : public prometheus::Collectable {
   // One for each network thread.
   std::unique_ptr<cache::Reporter> make_reporter();
 
+  // Records the traffic on `loop` and by its clock, until it stops. Call it once.
+  void keep_history(net::Loop& loop);
+
   void count_purge(cache::Purge::Kind kind);
 
   NodeStatus status() const { return status_(); }
@@ -46,11 +50,15 @@ class Monitor final : public prometheus::Collectable {
   std::string scrape() const;
   // As JSON: docs/advisor.md.
   std::string advice() const;
+  // These two are JSON too: docs/admin.md. An unknown span is a UserError.
+  std::string summary() const;
+  std::string history(std::string_view span, const Clock& clock) const;
 
  private:
   StatusSource status_;
   Time started_ = system_clock().now();
   std::unique_ptr<Traffic> traffic_;
+  std::unique_ptr<History> history_;
   std::unique_ptr<AccessLog> log_;
   std::unique_ptr<advisor::Advisor> advisor_;
 };

@@ -12,6 +12,8 @@ struct Reply {
   std::string_view content_type = "application/json";
   std::string body;
   http::Fields fields;
+  std::string_view security_policy =
+      "default-src 'none'; form-action 'none'; frame-ancestors 'none'";
 };
 
 // {"error": message}

@@ -2,14 +2,19 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <string>
+#include <string_view>
 #include <vector>
 
+#include "base/clock.hpp"
 #include "server/store/stats.hpp"
 
 namespace larder::admin {
 
 enum class Phase { starting, ready, draining };
+
+std::string_view to_string(Phase phase);
 
 struct OriginStatus {
   std::string route;
@@ -30,6 +35,12 @@ struct NodeStatus {
   std::vector<OriginStatus> origins;
   store::Stats store;
 };
+
+// Requests since the start, by why they were bypassed, not stored or refused.
+using ReasonCounts = std::map<std::string, std::uint64_t>;
+
+// The body of GET /status.
+std::string to_json(const NodeStatus& status, Duration uptime, const ReasonCounts& reasons);
 
 // Called on the admin listener's loop, for each scrape and each readiness probe.
 using StatusSource = std::function<NodeStatus()>;

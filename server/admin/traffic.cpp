@@ -93,6 +93,27 @@ void describe_fetches(const TrafficCounts& total, Families& families) {
   });
 }
 
+void add_route_to(TrafficTotals& totals, const RouteCounts& route) {
+  using enum cache::Outcome;
+  for (std::size_t i = 0; i < kOutcomes.size(); ++i) {
+    const auto outcome = static_cast<cache::Outcome>(i);
+    const std::uint64_t requests = route.requests[i].value();
+    const std::uint64_t bytes = route.bytes[i].value();
+    totals.requests += requests;
+    totals.bytes += bytes;
+    if (outcome == hit || outcome == stale || outcome == revalidated || outcome == collapsed) {
+      totals.hits += requests;
+      totals.hit_bytes += bytes;
+    } else if (outcome == miss || outcome == bypass) {
+      totals.misses += requests;
+      totals.miss_bytes += bytes;
+    }
+  }
+  totals.server_errors += route.responses[status_class(500)].value();
+  for (const Counter& counter : route.origin_requests) totals.origin_requests += counter.value();
+  totals.origin_bytes += route.origin_bytes.value();
+}
+
 }  // namespace
 
 void RouteCounts::merge(const RouteCounts& other) {
@@ -161,6 +182,28 @@ void Traffic::describe(Families& families) const {
   }
   describe_requests(total, families);
   describe_fetches(total, families);
+}
+
+TrafficTotals Traffic::totals() const {
+  TrafficTotals totals;
+  const std::lock_guard lock(mutex_);
+  for (const TrafficCounts& thread : threads_) {
+    thread.routes.for_each([&](const std::string& /*name*/, const RouteCounts& route) {
+      add_route_to(totals, route);
+    });
+  }
+  return totals;
+}
+
+ReasonCounts Traffic::reasons() const {
+  ReasonCounts counts;
+  const std::lock_guard lock(mutex_);
+  for (const TrafficCounts& thread : threads_) {
+    thread.reasons.for_each([&](const std::string& reason, const Counter& counter) {
+      counts[reason] += counter.value();
+    });
+  }
+  return counts;
 }
 
 }  // namespace larder::admin

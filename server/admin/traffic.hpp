@@ -4,7 +4,9 @@
 #include <mutex>
 
 #include "server/admin/counters.hpp"
+#include "server/admin/history.hpp"
 #include "server/admin/labels.hpp"
+#include "server/admin/status.hpp"
 
 namespace larder::admin {
 
@@ -49,6 +51,8 @@ class Traffic {
   void count_purge(cache::Purge::Kind kind);
 
   void describe(Families& families) const;
+  TrafficTotals totals() const;
+  ReasonCounts reasons() const;
 
  private:
   mutable std::mutex mutex_;

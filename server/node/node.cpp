@@ -153,6 +153,7 @@ class Node::Parts {
  private:
   void start() {
     status_.phase = admin::Phase::ready;
+    monitor_.keep_history(admin_loop_);
     auto listener = started_with_.listen.begin();
     for (net::Acceptor& acceptor : acceptors_) {
       acceptor.start([this, &settings = *listener++](const net::Accepted& accepted) {

@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <cmath>
+
 #include "base/error.hpp"
 #include "tests/support/samples.hpp"
 
@@ -162,10 +164,45 @@ TEST_F(AdminApi, ShowsWhatIsStored) {
   EXPECT_EQ(ask("GET", "/inspect").status, 400);
 }
 
-TEST_F(AdminApi, ATokenGuardsAllButTheProbes) {
+TEST_F(AdminApi, ServesTheDashboardWithoutATokenButNotToAReboundName) {
+  host = "cache1.example.org:9180";
+  EXPECT_EQ(ask("GET", "/").status, 403);
+  EXPECT_EQ(ask("GET", "/dashboard/main.js").status, 403);
+  api.set_token("s3cret");
+  const Response page = ask("GET", "/?from=bookmark");
+  EXPECT_EQ(page.status, 200);
+  EXPECT_TRUE(page.body.starts_with("<!doctype html>"));
+  const std::string_view policy = page.fields.get("Content-Security-Policy").value_or("");
+  EXPECT_TRUE(policy.starts_with("default-src 'none'; script-src 'self';")) << policy;
+  EXPECT_NE(policy.find("frame-ancestors 'none'"), std::string::npos);
+  EXPECT_EQ(ask("GET", "/dashboard/main.js").fields.get("Content-Type"),
+            "text/javascript; charset=utf-8");
+  EXPECT_EQ(ask("POST", "/").status, 405);
+}
+
+TEST_F(AdminApi, TheStatusIsJsonWhateverAGaugeHolds) {
+  status.store.policy_gauges = {{"lost", "", std::nan("")}, {"weight", "", 0.25}};
+  status.origins = {{.route = "a\"b", .url = "http://c", .healthy = false, .active = 2}};
+  const std::string body = ask("GET", "/status").body;
+  EXPECT_NE(body.find(R"("gauges":{"weight":0.250000000})"), std::string::npos) << body;
+  EXPECT_NE(body.find(R"([{"route":"a\"b","url":"http://c","healthy":false,"active_requests":2}])"),
+            std::string::npos)
+      << body;
+}
+
+TEST_F(AdminApi, TheHistoryNeedsAKnownSpan) {
+  EXPECT_EQ(ask("GET", "/history?span=24h").status, 200);
+  for (const char* target : {"/history", "/history?span=", "/history?span=2h"}) {
+    EXPECT_EQ(ask("GET", target).body, "{\"error\":\"ask for /history?span=5m, 1h or 24h\"}\n");
+  }
+}
+
+TEST_F(AdminApi, ATokenGuardsAllButTheProbesAndThePage) {
   api.set_token("s3cret");
   host = "cache1.example.org:9180";
-  for (const char* path : {"/", "/metrics", "/advice", "/inspect?url=http://a/", "/absent"}) {
+  for (const char* path :
+       {"/metrics", "/advice", "/status", "/history?span=5m", "/inspect?url=http://a/", "/absent",
+        "/dashboard/", "/dashboard/../metrics"}) {
     EXPECT_EQ(ask("GET", path).status, 401) << path;
   }
   EXPECT_EQ(ask("GET", "/healthz").status, 200);
@@ -186,6 +223,9 @@ TEST_F(AdminApi, AnotherSitesPageCannotPurge) {
   EXPECT_EQ(purge_with({{"Origin", "http://127.0.0.1:9180"}, {"Sec-Fetch-Site", "same-origin"}}),
             200);
   EXPECT_EQ(ask("GET", "/", "", {{"Sec-Fetch-Site", "cross-site"}}).status, 200);
+  for (const char* path : {"/status", "/history?span=5m"}) {
+    EXPECT_EQ(ask("GET", path, "", {{"Sec-Fetch-Site", "cross-site"}}).status, 403) << path;
+  }
 }
 
 TEST_F(AdminApi, APageThatPointsItsNameHereCannotPurge) {

@@ -12,6 +12,8 @@
 #include <thread>
 
 #include "base/error.hpp"
+#include "server/admin/advice.hpp"
+#include "server/admin/history.hpp"
 #include "server/admin/log_queue.hpp"
 #include "tests/support/samples.hpp"
 #include "tests/support/temp_dir.hpp"
@@ -68,6 +70,84 @@ TEST_F(Monitoring, ARoutesSeriesStartAtZero) {
   monitor->configure({.routes = {{.name = "www"}}});
   EXPECT_EQ(samples().at(R"(larder_requests_total{route="www",outcome="miss"})"), 0);
   EXPECT_EQ(samples().at(R"(larder_origin_bytes_total{route="www"})"), 0);
+}
+
+TEST_F(Monitoring, TheAdvisorHearsOfMissesThatTheStoreRefused) {
+  hit.outcome = Outcome::miss;
+  for (std::size_t i = 0; i < store::kRefusalCount; ++i) {
+    hit.reason = to_string(static_cast<store::Refusal>(i));
+    EXPECT_EQ(for_advisor(hit).has_value(), hit.reason != "too-large") << hit.reason;
+  }
+}
+
+boost::json::array points_in(const std::string& history) {
+  return boost::json::parse(history).at("points").as_array();
+}
+
+double sum_of(const boost::json::array& points, std::string_view field) {
+  double sum = 0;
+  for (const auto& point : points) sum += point.at(field).to_number<double>();
+  return sum;
+}
+
+TEST_F(Monitoring, KeepsAHistoryByTheLoopsClock) {
+  ManualClock clock;
+  net::Loop loop(clock);
+  monitor->keep_history(loop);
+  loop.start("history");
+  for (const Outcome outcome :
+       {Outcome::hit, Outcome::stale, Outcome::revalidated, Outcome::collapsed, Outcome::miss,
+        Outcome::bypass, Outcome::error}) {
+    hit.outcome = outcome;
+    hit.status = outcome == Outcome::error ? 502 : 200;
+    reporter->request_ended(hit);
+  }
+  reporter->fetch_ended({.route = "www", .status = 200, .body_bytes = 30});
+  EXPECT_TRUE(points_in(monitor->history("5m", clock)).empty());
+  while (points_in(monitor->history("5m", clock)).empty()) {
+    clock.advance(100ms);
+    std::this_thread::sleep_for(5ms);
+  }
+  loop.stop();
+  const boost::json::array points = points_in(monitor->history("5m", clock));
+  const std::map<std::string, double> expected{
+      {"requests", 7},     {"hits", 4},        {"misses", 2},       {"server_errors", 1},
+      {"bytes", 700},      {"hit_bytes", 400}, {"miss_bytes", 200}, {"origin_requests", 1},
+      {"origin_bytes", 30}};
+  for (const auto& [field, sum] : expected) EXPECT_EQ(sum_of(points, field), sum) << field;
+}
+
+TEST(History, EachSpanStaysBoundedAndLosesNoRequest) {
+  ManualClock clock;
+  History history;
+  // Ten requests a second for over a day, and every reading is a little late.
+  while (clock.monotonic() < 25h + 1min) {
+    const std::uint64_t requests = clock.monotonic() / 100ms;
+    clock.advance(history.record(clock, {.requests = requests}) - clock.monotonic() + 100ms);
+  }
+  for (const History::Span& span : History::kSpans) {
+    const boost::json::array points = points_in(history.to_json(span.name, clock));
+    EXPECT_LE(std::abs(std::ssize(points) - span.length / span.step), 1) << span.name;
+    EXPECT_NEAR(sum_of(points, "requests"), 10 * sum_of(points, "seconds"), 0.01) << span.name;
+    EXPECT_NEAR(points.back().at("time").as_double(),
+                to_seconds(clock.now().time_since_epoch() - 2s), 0.01)
+        << span.name;
+  }
+}
+
+TEST(History, AStallIsOneLongPointAndOldPointsLeave) {
+  ManualClock clock;
+  History history;
+  history.record(clock, {});
+  clock.advance(2s);
+  history.record(clock, {.requests = 5});
+  clock.advance(10min);
+  history.record(clock, {.requests = 12});
+  const boost::json::array points = points_in(history.to_json("5m", clock));
+  ASSERT_EQ(points.size(), 1U);
+  EXPECT_EQ(sum_of(points, "seconds"), 600);
+  EXPECT_EQ(sum_of(points, "requests"), 7);
+  EXPECT_EQ(sum_of(points_in(history.to_json("24h", clock)), "requests"), 12);
 }
 
 TEST_F(Monitoring, CountsRequestsAndFetches) {
