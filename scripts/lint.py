@@ -20,6 +20,12 @@ TIDY = ["clang-tidy-19", "--quiet", "--config-file=.clang-tidy",
         # libstdc++ 12 calls its own deprecated functions. The compiler checks our calls.
         "--extra-arg=-Wno-deprecated-declarations"]
 
+# Only Debian's own Node.js looks for Debian's modules by itself.
+ESLINT = ["env", "NODE_PATH=/usr/share/nodejs", "eslint", "--max-warnings=0", "--format=unix"]
+TSC = ["tsc", "--noEmit", "--allowJs", "--checkJs", "--strict", "--target", "es2022",
+       "--module", "es2022", "--moduleResolution", "node", "--skipDefaultLibCheck",
+       "scripts/node.d.ts"]
+
 
 def output_of(command: list[str]) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -97,12 +103,15 @@ def main() -> int:
              if Path(name).is_file()]
     cpp = [name for name in files if name.endswith((".cpp", ".hpp"))]
     python = [name for name in files if name.endswith(".py")]
+    javascript = [name for name in files if name.endswith((".js", ".mjs"))]
     results = {
         "clang-format": succeeds(["clang-format-19", "--dry-run", "--Werror"], cpp),
         "shellcheck": succeeds(["shellcheck"], [name for name in files if is_shell_script(name)]),
         "flake8": succeeds(["flake8"], python),
         "mypy": succeeds(["mypy", "--strict", "--no-error-summary"],
                          [name for name in python if not name.startswith("tests/")]),
+        "eslint": succeeds(ESLINT, javascript),
+        "tsc": succeeds(TSC, javascript),
         "clang-tidy": tidy_all([name for name in cpp if name.endswith(".cpp")], arguments.jobs),
     }
     failed = [linter for linter, passed in results.items() if not passed]

@@ -101,7 +101,8 @@ class Chromium(Stage):
         return base64.b64encode(digest).decode()
 
     def test_runs_a_page(self):
-        shutil.copy(Path(__file__).with_name("page.html"), self.files)
+        for name in ["page.html", "page.js"]:
+            shutil.copy(Path(__file__).with_name(name), self.files)
         (self.files / "words.txt").write_text(WORDS)
         (self.files / "image.svg").write_text(
             '<svg xmlns="http://www.w3.org/2000/svg" width="7" height="7"/>')

@@ -6,6 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 
+/** @typedef {{ id: string, kind?: string, depends_on?: string[], browser_only?: boolean }} Test */
+/** @typedef {Record<string, true | string[]>} Results */
+
 const [build, manual] = process.argv.slice(2)
 const suite = `${build}/conformance/node_modules/http-cache-tests`
 const originPort = 8000
@@ -14,11 +17,19 @@ const nodes = [
   { setCookie: 'store', port: 8081 }
 ]
 
+/** @param {string} file */
 async function testsIn (file) {
-  const { default: groups } = await import(pathToFileURL(`${suite}/tests/${file}`))
+  /** @type {{ default: { tests: Test[] } | { tests: Test[] }[] }} */
+  const { default: groups } = await import(pathToFileURL(`${suite}/tests/${file}`).href)
   return [groups].flat().flatMap(group => group.tests).filter(test => !test.browser_only)
 }
 
+/**
+ * @param {string} command
+ * @param {string[]} args
+ * @param {Record<string, string>} env
+ * @param {string} url Answers once it is ready.
+ */
 async function start (command, args, env, url) {
   const child = spawn(command, args, {
     env: { ...process.env, ...env },
@@ -31,6 +42,10 @@ async function start (command, args, env, url) {
   return { child, ended: new Promise(resolve => child.on('exit', resolve)) }
 }
 
+/**
+ * @param {{ setCookie: string, port: number }} settings
+ * @returns {Promise<Results>}
+ */
 async function resultsOf ({ setCookie, port }) {
   const admin = `127.0.0.1:${port + 1000}`
   writeFileSync(`${port}.yaml`, JSON.stringify({
@@ -50,7 +65,10 @@ async function resultsOf ({ setCookie, port }) {
   return JSON.parse(stdout)
 }
 
-// The first cell of each row under "Misses" names tests. The second says with which setting.
+/**
+ * The first cell of each row under "Misses" names tests. The second says with which setting.
+ * @param {string} setCookie
+ */
 function documentedMisses (setCookie) {
   const rows = readFileSync(manual, 'utf8').split('### Misses')[1].split('\n#')[0].split('\n')
   return new Set(rows
@@ -64,12 +82,18 @@ const groups = {
   'Surrogate-Control tests': await testsIn('surrogate-control.mjs')
 }
 const tests = new Map(Object.values(groups).flat().map(test => [test.id, test]))
+/** @param {Test} test */
 const kindOf = test => test.kind ?? 'required'
 
-// Returns how many results differ from the manual.
+/**
+ * @param {string} setCookie
+ * @param {Results} results
+ * @returns {number} How many results differ from the manual.
+ */
 function report (setCookie, results) {
   // As the package counts: a test has not passed unless those that it depends on have.
-  const passed = id => results[id] === true && (tests.get(id).depends_on ?? []).every(passed)
+  /** @type {(id: string) => boolean} */
+  const passed = id => results[id] === true && (tests.get(id)?.depends_on ?? []).every(passed)
   for (const [name, group] of Object.entries(groups)) {
     const scores = ['required', 'optimal', 'check'].map(kind => {
       const ofKind = group.filter(test => kindOf(test) === kind)
@@ -88,7 +112,7 @@ function report (setCookie, results) {
 }
 
 await start('node', [`${suite}/server/server.mjs`],
-  { npm_config_protocol: 'http', npm_config_port: originPort, npm_config_pidfile: 'origin.pid' },
+  { npm_config_protocol: 'http', npm_config_port: `${originPort}`, npm_config_pidfile: 'origin.pid' },
   `http://127.0.0.1:${originPort}/`)
 const results = await Promise.all(nodes.map(resultsOf))
 const surprises = nodes.map((node, index) => report(node.setCookie, results[index]))
