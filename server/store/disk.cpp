@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "base/error.hpp"
 #include "base/log.hpp"
 
 namespace larder::store {
@@ -32,7 +33,7 @@ struct Disk::Transfer {
 };
 
 void Disk::read(const Extents& extents, std::span<char> into, Done done) {
-  Transfer* transfer = begin(extents.size(), true, std::move(done));
+  Transfer* transfer = begin(true, std::move(done));
   if (transfer == nullptr) return;
   bytes_read_ += into.size();
   for (const Extent& extent : extents) {
@@ -40,19 +41,26 @@ void Disk::read(const Extents& extents, std::span<char> into, Done done) {
     into = into.subspan(part.size());
     device_->read(extent.start * kBlockSize, part, part_of(transfer));
   }
-  part_of(transfer)({});
+  end_part(transfer, {});
 }
 
-void Disk::write(const Extents& extents, std::span<const char> bytes, Done done) {
-  Transfer* transfer = begin(extents.size(), false, std::move(done));
+void Disk::write(const Extents& extents, std::span<const char> first, std::span<const char> second,
+                 Done done) {
+  Transfer* transfer = begin(false, std::move(done));
   if (transfer == nullptr) return;
-  bytes_written_ += bytes.size();
+  bytes_written_ += first.size() + second.size();
   for (const Extent& extent : extents) {
-    const std::span<const char> part = bytes.first(extent.count * kBlockSize);
-    bytes = bytes.subspan(part.size());
-    device_->write(extent.start * kBlockSize, part, part_of(transfer));
+    const std::uint64_t end = extent.end() * kBlockSize;
+    for (std::uint64_t offset = extent.start * kBlockSize; offset < end;) {
+      std::span<const char>& bytes = first.empty() ? second : first;
+      const std::span<const char> part = bytes.first(std::min(bytes.size(), end - offset));
+      LARDER_INVARIANT(!part.empty());
+      bytes = bytes.subspan(part.size());
+      device_->write(offset, part, part_of(transfer));
+      offset += part.size();
+    }
   }
-  part_of(transfer)({});
+  end_part(transfer, {});
 }
 
 bool Disk::read_now(const Extents& extents, std::span<char> into) {
@@ -65,10 +73,10 @@ bool Disk::write_now(const Extents& extents, std::span<const char> bytes) {
 
 bool Disk::sync_now() {
   return wait_for([&](Done done) {
-    Transfer* transfer = begin(1, false, std::move(done));
+    Transfer* transfer = begin(false, std::move(done));
     if (transfer == nullptr) return;
     device_->sync(part_of(transfer));
-    part_of(transfer)({});
+    end_part(transfer, {});
   });
 }
 
@@ -91,7 +99,7 @@ std::string Disk::last_error() const {
 }
 
 // The caller counts as one more part, so that the device is not closed while it is being called.
-Disk::Transfer* Disk::begin(std::size_t parts, bool reading, Done done) {
+Disk::Transfer* Disk::begin(bool reading, Done done) {
   std::unique_lock lock(mutex_);
   if (closed_) {
     lock.unlock();
@@ -100,17 +108,20 @@ Disk::Transfer* Disk::begin(std::size_t parts, bool reading, Done done) {
   }
   ++in_flight_;
   lock.unlock();
-  return new Transfer{parts + 1, reading, std::move(done)};
+  return new Transfer{1, reading, std::move(done)};
 }
 
 Device::Done Disk::part_of(Transfer* transfer) {
-  return [this, transfer](std::error_code error) {
-    if (error) {
-      const std::lock_guard lock(mutex_);
-      last_error_ = transfer->error = error;
-    }
-    if (--transfer->parts_left == 0) finish(std::unique_ptr<Transfer>(transfer));
-  };
+  ++transfer->parts_left;
+  return [this, transfer](std::error_code error) { end_part(transfer, error); };
+}
+
+void Disk::end_part(Transfer* transfer, std::error_code error) {
+  if (error) {
+    const std::lock_guard lock(mutex_);
+    last_error_ = transfer->error = error;
+  }
+  if (--transfer->parts_left == 0) finish(std::unique_ptr<Transfer>(transfer));
 }
 
 void Disk::finish(std::unique_ptr<Transfer> transfer) {

@@ -22,7 +22,12 @@ class Disk {
 
   // The bytes are as long as the extents, which are not empty.
   void read(const Extents& extents, std::span<char> into, Done done);
-  void write(const Extents& extents, std::span<const char> bytes, Done done);
+  void write(const Extents& extents, std::span<const char> bytes, Done done) {
+    write(extents, {}, bytes, std::move(done));
+  }
+  // The same from two buffers, of whole blocks each.
+  void write(const Extents& extents, std::span<const char> first, std::span<const char> second,
+             Done done);
 
   // These wait for the device.
   bool read_now(const Extents& extents, std::span<char> into);
@@ -49,8 +54,9 @@ class Disk {
   struct Transfer;
 
   // Null, after running `done`, if the disk is closed.
-  Transfer* begin(std::size_t parts, bool reading, Done done);
+  Transfer* begin(bool reading, Done done);
   Device::Done part_of(Transfer* transfer);
+  void end_part(Transfer* transfer, std::error_code error);
   void finish(std::unique_ptr<Transfer> transfer);
   void note_error(std::error_code error, bool reading);
 

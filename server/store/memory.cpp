@@ -3,6 +3,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <cstdlib>
+
 #include "base/error.hpp"
 
 namespace larder::store {
@@ -11,6 +13,10 @@ namespace {
 constexpr std::size_t kMostSpareChunks = 16;
 
 }  // namespace
+
+void Memory::Free::operator()(char* bytes) const {
+  std::free(bytes);
+}
 
 Memory::Storage Memory::allocate(std::size_t capacity) {
   if (capacity == kChunkSize) {
@@ -21,7 +27,11 @@ Memory::Storage Memory::allocate(std::size_t capacity) {
       return storage;
     }
   }
-  return std::make_unique_for_overwrite<char[]>(Buffer::padded(capacity));
+  void* bytes = nullptr;
+  const std::size_t alignment = Buffer::is_aligned(capacity) ? kBlockSize : sizeof(void*);
+  if (::posix_memalign(&bytes, alignment, std::max<std::size_t>(capacity, 1)) != 0)
+    throw std::bad_alloc();
+  return Storage(static_cast<char*>(bytes));
 }
 
 void Memory::release(Storage storage, std::size_t capacity) {
@@ -32,10 +42,7 @@ void Memory::release(Storage storage, std::size_t capacity) {
 
 Buffer::Buffer(Memory& memory, std::size_t capacity)
     : charge_(memory, cost(capacity)), storage_(memory.allocate(capacity)) {
-  void* start = storage_.get();
-  std::size_t room = padded(capacity);
-  if (room > capacity) std::align(kBlockSize, capacity, start, room);
-  data_ = static_cast<char*>(start);
+  data_ = storage_.get();
   capacity_ = static_cast<std::uint32_t>(capacity);
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
+#include <bit>
 #include <cstdint>
 #include <memory>
 #include <mutex>
@@ -25,7 +27,10 @@ class Memory {
   friend class Buffer;
   friend class Charge;
 
-  using Storage = std::unique_ptr<char[]>;
+  struct Free {
+    void operator()(char* bytes) const;
+  };
+  using Storage = std::unique_ptr<char, Free>;
 
   Storage allocate(std::size_t capacity);
   void release(Storage storage, std::size_t capacity);
@@ -56,15 +61,20 @@ class Charge {
   std::uint64_t bytes_ = 0;
 };
 
-// Every Chunk is one of these. A capacity of whole blocks is aligned for the device.
+// Every Chunk is one of these.
 class Buffer final : public Chunk {
  public:
-  // Aligning by hand takes a block more, but aligned allocations fragment the heap far worse.
-  static constexpr std::size_t padded(std::size_t capacity) {
-    return capacity % kBlockSize == 0 ? capacity + kBlockSize : capacity;
+  // For the device. From kPaged on, jemalloc takes whole pages anyway.
+  static constexpr bool is_aligned(std::size_t capacity) {
+    return capacity >= kPaged || (capacity > 0 && capacity % kBlockSize == 0);
   }
-  // With the buffer itself, the heap's headers and its place in the RAM tier.
-  static constexpr std::uint64_t cost(std::size_t capacity) { return padded(capacity) + 128; }
+  // What jemalloc takes for it: one of four sizes for each power of two, and from kPaged on a page
+  // more. Then the buffer itself and its place in the RAM tier.
+  static constexpr std::uint64_t cost(std::size_t capacity) {
+    const std::uint64_t size =
+        round_up(capacity, std::max<std::size_t>(16, std::bit_floor(capacity) / 4));
+    return size + (size >= kPaged ? kBlockSize : 0) + 128;
+  }
 
   Buffer(Memory& memory, std::size_t capacity);
   ~Buffer();
@@ -74,6 +84,8 @@ class Buffer final : public Chunk {
   std::string_view view() const { return {data_, capacity_}; }
 
  private:
+  static constexpr std::size_t kPaged = 16 * kKiB;
+
   Charge charge_;
   Memory::Storage storage_;
 };

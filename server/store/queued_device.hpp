@@ -1,5 +1,8 @@
 #pragma once
 
+#include <absl/container/inlined_vector.h>
+#include <sys/uio.h>
+
 #include "server/store/device.hpp"
 
 namespace larder::store {
@@ -13,20 +16,23 @@ struct DiskRequest {
   char* data = nullptr;
   std::size_t left = 0;
   Device::Done done;
+};
 
-  // Takes the result of one attempt: a count, or a negated errno. False if there is more to do.
-  bool advance(std::int64_t result) {
-    if (result == -EINTR || result == -EAGAIN) return false;
-    if (result < 0 || (result == 0 && left > 0)) {
-      done({result < 0 ? static_cast<int>(-result) : EIO, std::generic_category()});
-      return true;
-    }
-    offset += result;
-    data += result;
-    left -= result;
-    if (left == 0) done({});
-    return left == 0;
-  }
+// One system call: a request, or writes that lie end to end on the disk.
+class DiskOperation {
+ public:
+  bool runs_into(const DiskRequest& next) const;
+  void add(DiskRequest request);
+
+  DiskRequest::Kind kind() const { return requests_.front().kind; }
+  std::uint64_t offset() const { return requests_.front().offset; }
+  std::span<const iovec> pieces() const { return {pieces_.data(), pieces_.size()}; }
+
+ private:
+  friend class QueuedDevice;
+
+  absl::InlinedVector<DiskRequest, 2> requests_;
+  absl::InlinedVector<iovec, 2> pieces_;
 };
 
 // A device whose callers only queue requests.
@@ -40,6 +46,10 @@ class QueuedDevice : public Device {
             std::move(done)});
   }
   void sync(Done done) final { submit({.kind = DiskRequest::Kind::sync, .done = std::move(done)}); }
+
+ protected:
+  // Takes the call's result: a count, or a negated errno. What is left undone is submitted again.
+  void finish(DiskOperation& operation, std::int64_t result);
 
  private:
   virtual void submit(DiskRequest request) = 0;

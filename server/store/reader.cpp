@@ -119,10 +119,17 @@ VersionPtr Reader::decode(const HeadRead& read) {
     return nullptr;
   }
 
-  ChunkPtr copy = ending.empty() ? nullptr : parts_.ram.copy(ending);
+  // A buffer that is mostly the body is kept, which spares a copy.
+  ChunkPtr kept;
+  if (ending.size() >= read.buffer->capacity() / 4 * 3) {
+    read.buffer->set_size(ending.size());
+    kept = read.buffer;
+  } else if (!ending.empty()) {
+    kept = parts_.ram.copy(ending);
+  }
   record->head.variant = body.variant;
   const std::lock_guard lock(body.mutex);
-  body.ending = std::move(copy);
+  body.ending = std::move(kept);
   body.checksums = std::move(record->checksums);
   body.charge.add(body.checksums.capacity() * sizeof(std::uint64_t));
   return std::make_shared<Version>(read.body, std::move(record->head));

@@ -42,22 +42,23 @@ class ThreadDevice final : public QueuedDevice {
       std::unique_lock lock(mutex_);
       wake_.wait(lock, [&] { return stopping_ || !queue_.empty(); });
       if (queue_.empty()) return;
-      DiskRequest request = std::move(queue_.front());
-      queue_.pop_front();
+      DiskOperation operation;
+      do {
+        operation.add(std::move(queue_.front()));
+        queue_.pop_front();
+      } while (!queue_.empty() && operation.runs_into(queue_.front()));
       lock.unlock();
-      for (bool finished = false; !finished;) {
-        const std::int64_t result = attempt(request);
-        finished = request.advance(result < 0 ? -errno : result);
-      }
+      const std::int64_t result = attempt(operation);
+      finish(operation, result < 0 ? -errno : result);
     }
   }
 
-  std::int64_t attempt(const DiskRequest& request) const {
-    const auto offset = static_cast<off_t>(request.offset);
-    if (request.kind == DiskRequest::Kind::sync) return ::fdatasync(descriptor_);
-    return request.kind == DiskRequest::Kind::read
-               ? ::pread(descriptor_, request.data, request.left, offset)
-               : ::pwrite(descriptor_, request.data, request.left, offset);
+  std::int64_t attempt(const DiskOperation& operation) const {
+    if (operation.kind() == DiskRequest::Kind::sync) return ::fdatasync(descriptor_);
+    const auto transfer = operation.kind() == DiskRequest::Kind::read ? ::preadv : ::pwritev;
+    const std::span<const iovec> pieces = operation.pieces();
+    return transfer(descriptor_, pieces.data(), static_cast<int>(pieces.size()),
+                    static_cast<off_t>(operation.offset()));
   }
 
   int descriptor_;

@@ -3,8 +3,6 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include <absl/container/inlined_vector.h>
-
 #include <algorithm>
 #include <deque>
 #include <mutex>
@@ -25,37 +23,19 @@ using Kind = DiskRequest::Kind;
 // Writes wait for company until there are this many bytes of them, or for this long.
 constexpr std::size_t kGatheredBytes = 384 * kKiB;
 constexpr __kernel_timespec kGatheringTime{.tv_nsec = 2'000'000};
-constexpr std::size_t kMostMerged = 32;
 
-// One entry of the ring: a request, or writes that lie end to end on the disk.
-struct Operation {
-  absl::InlinedVector<DiskRequest, 1> requests;
-  absl::InlinedVector<iovec, 1> pieces;
-
-  bool runs_into(const DiskRequest& next) const {
-    const DiskRequest& last = requests.back();
-    return last.kind == Kind::write && next.kind == Kind::write &&
-           last.offset + last.left == next.offset && requests.size() < kMostMerged;
+void prepare(io_uring_sqe* entry, int descriptor, const DiskOperation& operation) {
+  const std::span<const iovec> pieces = operation.pieces();
+  if (operation.kind() == Kind::read) {
+    io_uring_prep_read(entry, descriptor, pieces[0].iov_base,
+                       static_cast<unsigned>(pieces[0].iov_len), operation.offset());
+  } else if (operation.kind() == Kind::write) {
+    io_uring_prep_writev(entry, descriptor, pieces.data(), static_cast<unsigned>(pieces.size()),
+                         operation.offset());
+  } else {
+    io_uring_prep_fsync(entry, descriptor, IORING_FSYNC_DATASYNC);
   }
-
-  void add(DiskRequest request) {
-    pieces.push_back({request.data, request.left});
-    requests.push_back(std::move(request));
-  }
-
-  void prepare(io_uring_sqe* entry, int descriptor) const {
-    const DiskRequest& first = requests.front();
-    const auto count = static_cast<unsigned>(pieces.size());
-    if (first.kind == Kind::read) {
-      io_uring_prep_read(entry, descriptor, first.data, static_cast<unsigned>(first.left),
-                         first.offset);
-    } else if (first.kind == Kind::write) {
-      io_uring_prep_writev(entry, descriptor, pieces.data(), count, first.offset);
-    } else {
-      io_uring_prep_fsync(entry, descriptor, IORING_FSYNC_DATASYNC);
-    }
-  }
-};
+}
 
 // One thread owns the ring. Submitting can block in the file system, and the kernel cancels the
 // requests of a thread that exits, so callers only queue.
@@ -142,7 +122,7 @@ class UringDevice final : public QueuedDevice {
                       [](const DiskRequest& it) { return std::pair(it.kind, it.offset); });
     for (DiskRequest& request : taken_) {
       if (waiting_.empty() || !waiting_.back()->runs_into(request)) {
-        waiting_.push_back(std::make_unique<Operation>());
+        waiting_.push_back(std::make_unique<DiskOperation>());
       }
       waiting_.back()->add(std::move(request));
     }
@@ -163,7 +143,7 @@ class UringDevice final : public QueuedDevice {
     }
     for (; !waiting_.empty() && in_flight_ < kDepth - 2; waiting_.pop_front(), ++in_flight_) {
       io_uring_sqe* entry = io_uring_get_sqe(&ring_);
-      waiting_.front()->prepare(entry, descriptor_);
+      prepare(entry, descriptor_, *waiting_.front());
       io_uring_sqe_set_data(entry, waiting_.front().release());
     }
   }
@@ -178,18 +158,9 @@ class UringDevice final : public QueuedDevice {
         *static_cast<bool*>(subject) = false;
       } else {
         --in_flight_;
-        finish(std::unique_ptr<Operation>(static_cast<Operation*>(subject)), result);
+        const std::unique_ptr<DiskOperation> operation(static_cast<DiskOperation*>(subject));
+        finish(*operation, result);
       }
-    }
-  }
-
-  // A short transfer is shared out in order, and the rest is tried again.
-  void finish(std::unique_ptr<Operation> operation, std::int64_t result) {
-    const bool made_progress = result > 0;
-    for (DiskRequest& request : operation->requests) {
-      const std::int64_t share = std::min(result, static_cast<std::int64_t>(request.left));
-      if (made_progress) result -= share;
-      if ((made_progress && share == 0) || !request.advance(share)) submit(std::move(request));
     }
   }
 
@@ -205,7 +176,7 @@ class UringDevice final : public QueuedDevice {
   bool timing_ = false;
   unsigned in_flight_ = 0;
   std::vector<DiskRequest> taken_;
-  std::deque<std::unique_ptr<Operation>> waiting_;
+  std::deque<std::unique_ptr<DiskOperation>> waiting_;
 
   std::mutex mutex_;
   std::vector<DiskRequest> urgent_;

@@ -143,8 +143,8 @@ void WriteQueue::write(Job job) {
   if (job.target.empty()) return complete(job, false);
   const Extents target = job.target;
   const BufferPtr tail = job.version ? encode_tail(job) : nullptr;
-  const std::string_view bytes = tail ? tail->view() : job.chunk->bytes();
-  parts_.disk.write(target, bytes,
+  const std::string_view direct = job.direct();
+  parts_.disk.write(target, direct, tail ? tail->view() : "",
                     [this, tail, job = std::move(job)](bool ok) mutable { complete(job, ok); });
 }
 
@@ -152,12 +152,12 @@ BufferPtr WriteQueue::encode_tail(const Job& job) {
   Body& body = *job.body;
   const Head& head = job.version->head();
   const std::uint64_t residue = body.size % kBlockSize;
-  BufferPtr tail = parts_.ram.allocate(job.bytes);
+  BufferPtr tail = parts_.ram.allocate(job.bytes - job.direct().size());
 
   const std::lock_guard lock(body.mutex);
   std::string_view start;
   if (job.chunk) {
-    start = job.chunk->bytes();
+    start = job.chunk->bytes().substr(job.direct().size());
   } else if (residue > 0) {
     start = body.ending->bytes().substr(body.ending->size() - residue);
   }

@@ -58,9 +58,14 @@ class WriteQueue {
     std::uint16_t revision = 0;
     Extents target;
 
-    // A tail is written from a copy.
+    // The blocks that go straight from the chunk. The rest of a tail is written from a copy.
+    std::string_view direct() const {
+      if (!chunk || !Buffer::is_aligned(chunk->capacity())) return {};
+      return chunk->bytes().substr(0, chunk->size() - chunk->size() % kBlockSize);
+    }
     std::uint64_t ram() const {
-      return Buffer::cost(bytes) + (version && chunk ? chunk->size() : 0);
+      return (chunk ? Buffer::cost(chunk->capacity()) : 0) +
+             (version ? Buffer::cost(bytes - direct().size()) : 0);
     }
   };
 

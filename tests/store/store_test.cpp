@@ -7,27 +7,7 @@
 #include "base/error.hpp"
 #include "policies/engine.hpp"
 #include "tests/store/rig.hpp"
-
-namespace {
-
-thread_local std::uint64_t allocations = 0;
-
-}  // namespace
-
-void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
-  ++allocations;
-  return std::malloc(std::max<std::size_t>(size, 1));
-}
-void* operator new(std::size_t size) {
-  if (void* memory = operator new(size, std::nothrow)) return memory;
-  throw std::bad_alloc();
-}
-[[gnu::noinline]] void operator delete(void* memory) noexcept {
-  std::free(memory);
-}
-void operator delete(void* memory, std::size_t /*size*/) noexcept {
-  operator delete(memory);
-}
+#include "tests/support/counting_new.hpp"
 
 namespace larder::store {
 namespace {
@@ -81,13 +61,13 @@ TEST_F(StoreTest, AHitInRamAllocatesNothing) {
   ASSERT_TRUE(put(keys[0], content(1, 1000)) && put(keys[1], content(2, 200'000)));
   ASSERT_TRUE(purge(PurgeKind::tag, "another"));
   std::uint64_t bytes = 0;
-  const std::uint64_t before = allocations;
+  const std::uint64_t before = test::AllocationCount::of_this_thread;
   for (int i = 0; i < 1000; ++i) {
     const ObjectPtr object = store->find(keys[i % 2]).object;
     store->record_hit(*object, 1ms);
     bytes += object->cached_chunk(0)->size();
   }
-  EXPECT_EQ(allocations, before);
+  EXPECT_EQ(test::AllocationCount::of_this_thread, before);
   EXPECT_EQ(bytes, 500 * (1000 + kChunkSize));
 }
 

@@ -1,0 +1,74 @@
+// The short cuts that make a hit cheap, and what they must not break.
+
+#include <fmt/core.h>
+
+#include "tests/scenario/expect.hpp"
+#include "tests/support/counting_new.hpp"
+
+namespace larder::test {
+namespace {
+
+// Under ASan, coroutine frames are not recycled.
+#ifndef __SANITIZE_ADDRESS__
+TEST(Hits, FromRamAllocateNothing) {
+  const std::string small = content(1000);
+  const std::string large = content(300'000);
+  Rig rig([&](Call& call) { call.serve(call.request.target() == "/a" ? small : large, "\"1\""); });
+  Wire client(rig.address());
+  const auto ask_often = [&](int times) {
+    for (int i = 0; i < times; ++i) {
+      client.ask("GET", i % 8 == 0 ? "/b" : "/a", "User-Agent: test\r\nAccept: */*\r\n");
+      ASSERT_TRUE(has_body(client.read(), i % 8 == 0 ? large : small));
+    }
+  };
+  ask_often(400);
+  rig.settle();
+  const AllocationCount counting("larder-net");
+  ask_often(400);
+  EXPECT_EQ(AllocationCount::so_far(), 0);
+  client.ask("GET", "/c");
+  EXPECT_TRUE(has_body(client.read(), large));
+  EXPECT_GT(AllocationCount::so_far(), 0);
+}
+#endif
+
+TEST(Hits, PagesThatASocketStillHoldsAreNotWrittenAgain) {
+  constexpr std::size_t kSize = 600'000;
+  const auto body_of = [](int number) { return content(kSize, number); };
+  Rig rig(
+      [&](Call& call) {
+        call.reply(200, kCacheable, body_of(std::stoi(call.request.target().substr(1))));
+      },
+      "store: {ram: 4MiB}");
+  for (int i = 0; i < 8; ++i) ASSERT_TRUE(has_body(rig.get("/1"), body_of(1)));
+
+  // The sockets take the whole answers, so the node has let go of them before they are read.
+  std::deque<Wire> unread = rig.begin(4, "/1");
+  EXPECT_EQ(rig.admin("/purge", R"({"url": "http://example.test/1"})").status(), 200);
+  for (int i = 2; i < 30; ++i) ASSERT_TRUE(has_body(rig.get(fmt::format("/{}", i)), body_of(i)));
+  for (Wire& client : unread) EXPECT_TRUE(has_body(client.read(), body_of(1)));
+}
+
+TEST(Hits, LentPagesReachAClientThatIsBehindAndThenOthers) {
+  const std::string body = content(20 * kMiB + 1234);
+  Rig rig([&](Call& call) { call.serve(body, "\"1\""); });
+  for (int i = 0; i < 7; ++i) ASSERT_TRUE(has_body(rig.get("/"), body));
+  std::deque<Wire> behind = rig.begin(2, "/");
+  behind.pop_back();
+  EXPECT_TRUE(
+      has_body(rig.get("/", "Range: bytes=70000-999999\r\n"), body.substr(70000, 930000), 206));
+  EXPECT_TRUE(has_body(behind.front().read(), body));
+}
+
+TEST(Hits, AnEndThatComesWithTheLastBytesIsNoticed) {
+  Rig rig([](Call& call) {
+    call.wire.send(fmt::format("HTTP/1.1 200 OK\r\n{}\r\nuntil the end", kCacheable));
+    call.wire.hang_up();
+  });
+  for (int i = 0; i < 100; ++i) {
+    ASSERT_TRUE(has_body(rig.get(fmt::format("/{}", i)), "until the end"));
+  }
+}
+
+}  // namespace
+}  // namespace larder::test
