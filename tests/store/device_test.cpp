@@ -28,7 +28,7 @@ TEST(DeviceTest, WritesInAnyOrderEachLandInTheirPlace) {
     auto device = seed == 1 ? make_uring_device(file, refused) : nullptr;
     if (!device) device = make_thread_device(file);
 
-    const std::string bytes = content(seed, kBlocks * kBlockSize);
+    const std::string_view bytes = content(seed, kBlocks * kBlockSize);
     std::vector<std::size_t> order(kBlocks);
     std::iota(order.begin(), order.end(), 0);
     std::shuffle(order.begin() + kBlocks / 2, order.end(), std::mt19937(seed));
