@@ -1,8 +1,9 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(larder ${sources})
 set_target_properties(larder PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-set_source_files_properties(arguments.cpp PROPERTIES COMPILE_DEFINITIONS
+set_source_files_properties(arguments.cpp manual.cpp PROPERTIES COMPILE_DEFINITIONS
   "LARDER_VERSION=\"${PROJECT_VERSION}\"")
+target_link_options(larder PRIVATE LINKER:-z,relro,-z,now)
 target_link_libraries(larder PRIVATE
   CLI11::CLI11
   larder_admin

@@ -3,6 +3,7 @@
 
 #include "base/spelling.hpp"
 #include "cli/command.hpp"
+#include "cli/manual.hpp"
 
 namespace larder::cli {
 namespace {
@@ -55,6 +56,32 @@ int dispatch(const CLI::App& parent, const std::vector<Command>& commands) {
   return kUsageError;
 }
 
+std::string overview_footer() {
+  std::string footer =
+      "Example:\n  larder serve --origin http://127.0.0.1:8000\n\n"
+      "'larder SUBCOMMAND --help' gives its flags and an example.\n\nExit status:";
+  for (std::size_t code = 0; code < kExitMeanings.size(); ++code) {
+    footer += fmt::format("\n  {}  {}", code, kExitMeanings.at(code));
+  }
+  return footer;
+}
+
+void refuse_unknown_command(const std::vector<Command>& commands,
+                            std::span<const std::string> words) {
+  if (commands.empty() || words.empty() || words.front().starts_with('-')) return;
+  std::vector<std::string_view> names;
+  for (const Command& command : commands) {
+    if (command.name == words.front()) {
+      refuse_unknown_command(command.subcommands, words.subspan(1));
+      return;
+    }
+    names.emplace_back(command.name);
+  }
+  throw CLI::ParseError(
+      fmt::format("unknown command '{}': {}", words.front(), suggest(words.front(), names)),
+      kUsageError);
+}
+
 }  // namespace
 
 std::optional<std::string> Arguments::text(std::string_view name) const {
@@ -79,20 +106,21 @@ std::optional<double> Arguments::number(std::string_view name, double least, dou
 }
 
 int run_command_line(const std::vector<Command>& commands, int argc, char** argv) {
-  CLI::App app("Larder: an HTTP caching reverse proxy that learns what to keep.", "larder");
+  CLI::App app(fmt::format("Larder: {}.", kPurpose), "larder");
   app.set_version_flag("--version", "larder " LARDER_VERSION);
   app.require_subcommand(0, 1);
-  std::vector<std::string_view> names;
-  for (const Command& command : commands) {
-    declare(app, command);
-    names.emplace_back(command.name);
-  }
-  if (argc > 1 && argv[1][0] != '-' && std::ranges::count(names, argv[1]) == 0) {
-    fmt::print(stderr, "larder: unknown command '{}': {}\n", argv[1], suggest(argv[1], names));
-    return kUsageError;
+  for (const Command& command : commands) declare(app, command);
+  app.footer(overview_footer());
+
+  std::vector<std::string> words(argv + std::min(argc, 1), argv + argc);
+  if (!words.empty() && words.front() == "help") {
+    words.erase(words.begin());
+    words.emplace_back("--help");
   }
   try {
-    app.parse(argc, argv);
+    refuse_unknown_command(commands, words);
+    std::ranges::reverse(words);  // CLI11 takes them from the back.
+    app.parse(words);
   } catch (const CLI::Success& help_or_version) {
     return app.exit(help_or_version);
   } catch (const CLI::ParseError& error) {

@@ -103,6 +103,7 @@ constexpr const char* kWorkloadHelp =
 Command trace_command() {
   return {.name = "trace",
           .summary = "Describe, convert, sample or generate a trace",
+          .example = "larder trace stats access.log",
           .subcommands = {
               {.name = "stats",
                .summary = "Show a trace's size, popularity and reuse",
