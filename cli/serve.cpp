@@ -3,6 +3,7 @@
 #include "base/descriptors.hpp"
 #include "base/log.hpp"
 #include "cli/commands.hpp"
+#include "cli/service_manager.hpp"
 #include "config/load.hpp"
 #include "server/node/node.hpp"
 
@@ -13,7 +14,7 @@ namespace {
 sigset_t block_signals() {
   sigset_t signals;
   sigemptyset(&signals);
-  for (const int number : {SIGHUP, SIGINT, SIGTERM}) sigaddset(&signals, number);
+  for (const int number : {SIGHUP, SIGINT, SIGTERM, SIGUSR1}) sigaddset(&signals, number);
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   return signals;
 }
@@ -44,12 +45,31 @@ void announce(const node::Node& node, const config::Config& config) {
   }
 }
 
+void serve_until_stopped(node::Node& node, const Arguments& arguments, const sigset_t& signals) {
+  notify_service_manager("READY=1\nSTATUS=Serving");
+  for (int number = 0; sigwait(&signals, &number) == 0;) {
+    if (number == SIGUSR1) {
+      node.reopen_log();
+    } else if (number == SIGHUP) {
+      const bool applied = node.reload([&] { return load(arguments); });
+      notify_service_manager(applied ? "STATUS=Serving"
+                                     : "STATUS=Serving with the old settings: the reload failed");
+    } else {
+      return;
+    }
+  }
+}
+
 // A second SIGINT or SIGTERM cuts the wait short.
 void drain(node::Node& node, const sigset_t& signals) {
   log::info("draining");
+  notify_service_manager("STOPPING=1\nSTATUS=Draining");
   node.drain();
   constexpr timespec kPause{.tv_nsec = 20'000'000};
-  while (!node.drained()) {
+  constexpr std::uint64_t kPausesInASecond = 50;
+  for (std::uint64_t pauses = 0; !node.drained(); ++pauses) {
+    // So systemd waits for limits.drain_timeout, however long, and then for the store to close.
+    if (pauses % kPausesInASecond == 0) notify_service_manager("EXTEND_TIMEOUT_USEC=90000000");
     const int number = sigtimedwait(&signals, nullptr, &kPause);
     if (number == SIGINT || number == SIGTERM) return;
   }
@@ -63,9 +83,7 @@ int serve(const Arguments& arguments) {
   const sigset_t signals = block_signals();
   node::Node node(config);
   announce(node, config);
-  for (int number = 0; sigwait(&signals, &number) == 0 && number == SIGHUP;) {
-    node.reload([&] { return load(arguments); });
-  }
+  serve_until_stopped(node, arguments, signals);
   drain(node, signals);
   return 0;
 }

@@ -136,6 +136,8 @@ class Node::Parts {
     return applied;
   }
 
+  void reopen_log() { monitor_.reopen_log(); }
+
   void drain() {
     {
       const std::lock_guard lock(mutex_);
@@ -278,6 +280,10 @@ HostPort Node::admin_address() const {
 
 bool Node::reload(const std::function<config::Config()>& load) {
   return parts_->reload(load);
+}
+
+void Node::reopen_log() {
+  parts_->reopen_log();
 }
 
 void Node::drain() {

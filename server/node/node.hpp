@@ -32,6 +32,8 @@ class Node {
   // Takes what `load` gives, without dropping a connection. If that or anything in it fails, logs
   // why, keeps the old settings and gives false.
   bool reload(const std::function<config::Config()>& load);
+  // For after the access log has been renamed.
+  void reopen_log();
   // Stops accepting, and lets the requests under way finish. /readyz says so from now on.
   void drain();
   // Whether they have, or the drain timeout has passed.
