@@ -13,6 +13,8 @@ foreach(room base ml policies config lab server cli)
   add_subdirectory(${room})
 endforeach()
 
+include(cmake/Install.cmake)
+
 if(LARDER_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -28,8 +28,10 @@ std::filesystem::path find_module() {
     if (exists(directory / kModuleFile, unreadable)) return directory / kModuleFile;
     searched += (searched.empty() ? "" : " or ") + directory.string();
   }
-  throw UserError("this policy needs {}, which is not in {}; set LARDER_MODULES to its directory",
-                  kModuleFile, searched);
+  throw UserError(
+      "this policy needs {}, which is not in {}; install the package larder-torch, or set "
+      "LARDER_MODULES to the module's directory",
+      kModuleFile, searched);
 }
 
 }  // namespace

@@ -13,7 +13,7 @@ target_link_libraries(larder_dqn PRIVATE ${TORCH_CPU_LIBRARY} ${TORCH_C10_LIBRAR
 set_target_properties(larder_dqn PROPERTIES CXX_STANDARD 17)
 # The work is all inside LibTorch, so optimising this file only makes the build longer.
 target_compile_options(larder_dqn PRIVATE -O0)
-install(TARGETS larder_dqn LIBRARY DESTINATION lib/larder)
+install(TARGETS larder_dqn LIBRARY DESTINATION lib/larder COMPONENT torch)
 
 # Test and benchmark programs are two directories down, so this is their ../lib/larder.
 foreach(programs tests bench)
