@@ -1,0 +1,1 @@
+larder_room(etcd larder_net larder_ring Boost::json OpenSSL::SSL)

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+
+#include "base/log.hpp"
+
+namespace larder::cluster::etcd {
+
+// A warning for something that is tried again and again: it is logged when its text changes.
+class Complaint {
+ public:
+  void raise(std::string text) {
+    if (text != text_) log::warning("{}", text);
+    text_ = std::move(text);
+  }
+  void drop() { text_.clear(); }
+
+ private:
+  std::string text_;
+};
+
+}  // namespace larder::cluster::etcd

@@ -1,0 +1,110 @@
+#include "server/cluster/etcd/coordinator.hpp"
+
+#include <unistd.h>
+
+#include <future>
+
+#include "base/error.hpp"
+#include "server/cluster/etcd/session.hpp"
+
+namespace larder::cluster::etcd {
+namespace {
+
+void require_writable(const std::filesystem::path& directory) {
+  std::error_code error;
+  create_directories(directory, error);
+  if (!error && ::access(directory.c_str(), W_OK) != 0) error.assign(errno, std::system_category());
+  if (error) {
+    throw UserError("cannot use {} for cluster.state: {}", directory.string(), error.message());
+  }
+}
+
+// Gives the session a thread, and takes other threads' calls there.
+class EtcdCoordinator final : public Coordinator {
+ public:
+  explicit EtcdCoordinator(config::Config config)
+      : config_(std::move(config)), client_(loop_, *config_.cluster->etcd) {
+    if (!config_.cluster->state.empty()) require_writable(config_.cluster->state);
+  }
+  ~EtcdCoordinator() override { EtcdCoordinator::stop(); }
+
+  void start(Host& host) override {
+    session_ = &owned_session_.emplace(loop_, client_, host, config_);
+    loop_.post([this] {
+      loop_.spawn(run());
+      loop_.spawn(session().keep_watch());
+    });
+    loop_.start("larder-etcd");
+    const std::lock_guard lock(mutex_);
+    running_ = true;
+  }
+
+  void leave() override {
+    post([this] { session().leave(); });
+  }
+
+  void stop() override {
+    {
+      const std::lock_guard lock(mutex_);
+      if (!std::exchange(running_, false)) return;
+    }
+    loop_.post([this] { session().close(); });
+    ended_.get_future().wait_for(config_.cluster->etcd->timeout);
+    loop_.stop();
+    session().save();
+  }
+
+  bool may_serve() const override { return started() && session().may_serve(); }
+  Position position() const override { return started() ? session().position() : 0; }
+  bool has_reached(Position position) const override {
+    return started() && session().has_reached(position);
+  }
+  std::string standing() const override { return started() ? session().standing() : ""; }
+  Coordination status() const override {
+    return started() ? session().status()
+                     : Coordination{.etcd_reachable = false, .may_serve = false};
+  }
+
+  void reach(Position position, std::function<void(bool)> done) override {
+    if (has_reached(position)) return done(true);
+    if (!post([this, position, done] { loop_.spawn(session().reach(position, done)); }))
+      done(false);
+  }
+
+  void log_purge(cache::Purge purge, std::function<void(LoggedPurge)> done) override {
+    if (post([this, purge, done] { loop_.spawn(session().log_purge(purge, done)); })) return;
+    done({.members = status().members});
+  }
+
+ private:
+  bool started() const { return session_ != nullptr; }
+  Session& session() const { return *session_; }
+
+  net::Task<> run() {
+    co_await session().keep_in_step();
+    ended_.set_value();
+  }
+
+  bool post(std::function<void()> work) {
+    const std::lock_guard lock(mutex_);
+    if (running_) loop_.post(std::move(work));
+    return running_;
+  }
+
+  const config::Config config_;
+  net::Loop loop_{system_clock()};
+  Client client_;
+  std::optional<Session> owned_session_;
+  std::atomic<Session*> session_ = nullptr;
+  std::promise<void> ended_;
+  std::mutex mutex_;
+  bool running_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Coordinator> make_coordinator(const config::Config& config) {
+  return std::make_unique<EtcdCoordinator>(config);
+}
+
+}  // namespace larder::cluster::etcd

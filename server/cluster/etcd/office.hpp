@@ -1,0 +1,39 @@
+#pragma once
+
+#include <deque>
+
+#include "policies/ring/balancer.hpp"
+#include "server/cluster/etcd/shared_ring.hpp"
+
+namespace larder::cluster::etcd {
+
+// Windows are counted on the wall clock, so that they end together on all nodes.
+inline std::int64_t window_number(Time time, Duration window) {
+  return time.time_since_epoch() / window;
+}
+
+// What the elected node does, for as long as it holds the office.
+class Office {
+ public:
+  Office(Client& client, SharedRing& shared, const config::Config& config);
+
+  // Makes the ring's members those that are registered. Unless `may_remove`, the others stay.
+  net::Task<> admit_members(Lease lease, bool may_remove);
+  // Once a window, in its middle: makes the best move, and bounds etcd's history.
+  net::Task<> tend_window(Lease lease, std::int64_t revision);
+
+ private:
+  net::Task<> balance(Lease lease);
+  std::int64_t due_window() const;
+
+  Client& client_;
+  SharedRing& shared_;
+  const Duration window_;
+  const bool adaptive_;
+  ring::Balancer balancer_;
+  std::int64_t tended_;
+  std::deque<std::int64_t> revisions_;  // etcd's, in each of the latest windows.
+  Complaint bad_summary_;
+};
+
+}  // namespace larder::cluster::etcd

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "server/cluster/coordinator.hpp"
+
+// What a cluster keeps in etcd and on each node's disk. Every parse() throws UserError.
+namespace larder::cluster::etcd {
+
+inline constexpr const char* kMembers = "members/";
+inline constexpr const char* kBalancer = "balancer";
+inline constexpr const char* kRing = "ring";
+inline constexpr const char* kRingStamp = "ring-stamp";
+inline constexpr const char* kSummaries = "summaries/";
+inline constexpr const char* kPurges = "purges/";
+inline constexpr const char* kPurgeHead = "purge-head";
+
+// A place in the purge log. The id is a hash over all the entries up to it, which tells the log
+// from one that went another way after etcd was restored.
+struct Mark {
+  static constexpr Position kLast = INT64_MAX;
+
+  Position position = 0;
+  std::uint64_t id = 0;
+
+  std::string serialise() const;
+  static std::optional<Mark> read(std::string_view text);
+  bool operator==(const Mark&) const = default;
+};
+
+struct LogEntry {
+  static constexpr std::size_t kLongestText = std::size_t{256} << 10;
+
+  std::uint64_t previous_id = 0;
+  cache::Purge purge;
+
+  std::string serialise() const;
+  static LogEntry parse(std::string_view bytes);
+};
+
+struct RingRecord {
+  static constexpr std::size_t kMoves = 32;
+
+  RingPtr ring;
+  std::vector<RingMove> moves;
+
+  std::string serialise() const;
+  static RingRecord parse(std::string_view bytes);
+};
+
+struct PurgeRecord {
+  std::optional<Mark> mark;  // All purges up to it are durable in the store.
+  Time expired_at;
+  std::vector<cache::Purge> unlogged;
+  bool overflowed = false;  // There were more than those.
+
+  std::string serialise() const;
+  static PurgeRecord parse(std::string_view bytes);
+};
+
+// What a node tells another that asks.
+struct Standing {
+  std::string name;
+  Position position = 0;
+  bool reaches_etcd = false;
+  std::uint64_t unlogged = 0;  // Changes with each purge that waits for etcd. Zero without any.
+
+  std::string serialise() const;
+  static std::optional<Standing> read(const std::string& text);
+};
+
+}  // namespace larder::cluster::etcd

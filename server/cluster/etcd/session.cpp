@@ -1,0 +1,317 @@
+#include "server/cluster/etcd/session.hpp"
+
+#include <algorithm>
+
+#include "base/error.hpp"
+
+namespace larder::cluster::etcd {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr Duration kLongestTick = milliseconds(1000);
+constexpr Duration kPurgePatience = milliseconds(1900);
+constexpr Duration kReachPatience = milliseconds(900);
+constexpr std::size_t kMostWaiters = 16384;
+// Check-ins for which a returning node waits for its peers to log what they hold.
+constexpr unsigned kMostDoubts = 3;
+
+ring::Member member_of(const config::Config& config) {
+  const config::Cluster& cluster = *config.cluster;
+  const std::uint64_t weight = cluster.weight != 0 ? cluster.weight : config.store.size / kMiB;
+  return {cluster.self.to_string(), cluster.dispatcher ? 0 : weight};
+}
+
+std::filesystem::path state_directory(const config::Config& config) {
+  if (!config.cluster->state.empty()) return config.cluster->state;
+  std::error_code missing;
+  if (config.cluster->dispatcher) return {};
+  if (is_directory(config.store.path, missing)) return config.store.path / "cluster";
+  log::warning("without cluster.state, each start needs etcd, and makes all that is stored stale");
+  return {};
+}
+
+}  // namespace
+
+Session::Session(net::Loop& loop, Client& client, Host& host, const config::Config& config)
+    : loop_(loop),
+      client_(client),
+      host_(host),
+      config_(config),
+      self_(member_of(config)),
+      lease_(config.cluster->etcd->lease),
+      tick_(std::min({kLongestTick, lease_ / 5, config.cluster->window / 4})),
+      files_(state_directory(config), config.cluster->etcd->prefix),
+      membership_(client, self_, lease_),
+      shared_(client, files_, host, self_),
+      log_(client, files_, host, config.cluster->purge_log),
+      progress_(log_.progress()),
+      witnesses_(self_.name),
+      work_(net::Signal::make(loop)),
+      summarised_(window_number(system_clock().now(), config.cluster->window)) {
+  publish_status();
+}
+
+// All calls to etcd are made from here, one after another.
+net::Task<> Session::keep_in_step() {
+  for (bool last = false; !last && !loop_.stopping();) {
+    last = closing_;
+    overdue_at_ = now() + lease_ / 4;
+    co_await step();
+    overdue_at_ = Duration::max();
+    wake_waiters();
+    publish_status();
+    if (closing_ && failing_) break;
+    if (!closing_) co_await work_->wait(next_check_in_ - now());
+  }
+  for (progress_.durable_mark(); progress_.awaits_disk(); progress_.durable_mark()) {
+    const bool running = co_await loop_.sleep(milliseconds(10));
+    if (!running) break;
+  }
+}
+
+net::Task<> Session::step() {
+  const bool due = now() >= next_check_in_;
+  if (due) {
+    next_check_in_ = now() + tick_;
+    log_.save();
+  } else if (error_ != "") {
+    co_return;
+  }
+  try {
+    if (leaving_) {
+      office_.reset();
+      co_await membership_.resign();
+    }
+    if (due && !leaving_) {
+      co_await check_in();
+    } else if (due || !has_reached(position())) {
+      co_await log_.catch_up();
+    }
+    note_contact("");
+  } catch (const Failure& failure) {
+    note_contact(failure.what());
+    log_.give_up();
+    co_return;
+  }
+  wake_waiters();
+  co_await do_chores(due && !leaving_);
+}
+
+net::Task<> Session::check_in() {
+  const Duration began = now();
+  view_ = co_await membership_.renew();
+  if (view_.registered_anew || error_ != "") steady_since_ = now();
+  co_await shared_.follow(view_.ring_stamp);
+  const bool was_away = !may_serve();
+  std::vector<Standing> standings;
+  if (was_away) standings = co_await ask_peers();
+  const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, was_away);
+  progress_.hear_of(verdict.furthest);
+  co_await log_.catch_up();
+  if (verdict.missed_unlogged) {
+    if (++doubts_ <= kMostDoubts) co_return;
+    progress_.cover(0, "another node holds a purge that it cannot log");
+  }
+  doubts_ = 0;
+  witnesses_.forget();
+  trust_from(began);
+}
+
+// These can fail while etcd still answers reads, as when it is full.
+net::Task<> Session::do_chores(bool checked_in) {
+  if (!view_.leads) office_.reset();
+  try {
+    if (log_.has_work()) {
+      const Position before = progress_.mark()->position;
+      co_await log_.append_some();
+      if (progress_.mark()->position == before) co_await log_.catch_up();
+      if (log_.has_work()) work_->notify();
+    }
+    if (!checked_in) co_return;
+    if (view_.leads) co_await lead();
+    co_await send_summary();
+    chores_.drop();
+  } catch (const std::runtime_error& error) {
+    if (!loop_.stopping()) chores_.raise(fmt::format("cannot write to etcd: {}", error.what()));
+    log_.give_up();
+  }
+}
+
+net::Task<> Session::lead() {
+  if (!office_) {
+    log::info("this node is now the cluster's balancer");
+    office_.emplace(client_, shared_, config_);
+  }
+  // After etcd has lost its keys, the others need time to register again.
+  const bool may_remove = now() >= steady_since_ + lease_;
+  co_await office_->admit_members(membership_.lease(), may_remove);
+  co_await office_->tend_window(membership_.lease(), view_.revision);
+}
+
+net::Task<> Session::send_summary() {
+  const std::int64_t window = window_number(system_clock().now(), config_.cluster->window);
+  if (std::exchange(summarised_, window) == window) co_return;
+  std::string summary = host_.take_summary();
+  if (summary.empty() || config_.cluster->dispatch != config::Dispatch::adaptive) co_return;
+  Transaction writing;
+  writing.put(kSummaries + self_.name, std::move(summary), membership_.lease());
+  co_await client_.run(writing);
+}
+
+net::Task<> Session::keep_watch() {
+  while (!closing_ && !loop_.stopping()) {
+    // A node that has never been in the cluster has nobody to ask.
+    if (!reaches_etcd() && !leaving_ && progress_.mark() && shared_.ring().version() > 0) {
+      co_await consult_peers();
+    }
+    if (was_serving_ && !may_serve() && !leaving_) {
+      log::warning("cut off from etcd, and so not serving from the store");
+      was_serving_ = false;
+    }
+    co_await loop_.sleep(tick_ / 2);
+  }
+}
+
+net::Task<> Session::consult_peers() {
+  const Duration began = now();
+  const std::vector<Standing> standings = co_await ask_peers();
+  if (reaches_etcd() || loop_.stopping()) co_return;
+  const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, !may_serve());
+  witnesses_.remember(shared_.ring(), standings, verdict.etcd_is_down);
+  if (!verdict.etcd_is_down) co_return;
+  const Position furthest = std::max(verdict.furthest, position());
+  if (verdict.missed_unlogged || !has_reached(furthest)) {
+    progress_.cover(furthest, "this node may have missed a purge, and etcd is down");
+    log_.save();
+    publish_status();
+  }
+  trust_from(began);
+}
+
+net::Task<std::vector<Standing>> Session::ask_peers() {
+  // The answers may come after this has given up, or after the loop is gone.
+  struct Mailbox {
+    std::mutex mutex;
+    std::shared_ptr<net::Signal> signal;
+    std::vector<std::string> answers;
+  };
+  const auto mailbox = std::make_shared<Mailbox>();
+  const auto signal = net::Signal::make(loop_);
+  mailbox->signal = signal;
+  host_.ask_standings(lease_ / 5, [mailbox](std::vector<std::string> answers) {
+    const std::lock_guard lock(mailbox->mutex);
+    mailbox->answers = std::move(answers);
+    if (mailbox->signal) mailbox->signal->notify();
+  });
+  co_await signal->wait(lease_ / 2);
+
+  const std::lock_guard lock(mailbox->mutex);
+  mailbox->signal.reset();
+  std::vector<Standing> standings;
+  for (const std::string& answer : mailbox->answers) {
+    if (auto standing = Standing::read(answer)) standings.push_back(std::move(*standing));
+  }
+  co_return standings;
+}
+
+void Session::trust_from(Duration began) {
+  if (leaving_) return;
+  trusted_until_ = std::max(trusted_until_.load(), began + lease_);
+  if (may_serve() && !std::exchange(was_serving_, true)) {
+    log::info("serving from the store, at purge {}", progress_.reached());
+  }
+}
+
+void Session::note_contact(std::string error) {
+  failing_ = !error.empty();
+  if (error == error_ || loop_.stopping()) return;
+  if (failing_) {
+    log::warning("cannot use etcd: {}", error);
+  } else if (error_) {
+    log::info("etcd is back");
+  }
+  error_ = std::move(error);
+}
+
+net::Task<> Session::log_purge(cache::Purge purge, std::function<void(LoggedPurge)> done) {
+  const auto pending = std::make_shared<PurgeLog::Pending>();
+  const auto signal = net::Signal::make(loop_);
+  pending->purge = std::move(purge);
+  pending->logged = signal;
+  if (log_.enqueue(pending) && !failing_) {
+    work_->notify();
+    co_await signal->wait(kPurgePatience);
+  }
+  // The ring too: its members may still serve although etcd has lost their leases.
+  LoggedPurge result = pending->result;
+  std::vector<std::string>& names = result.members;
+  names.push_back(self_.name);
+  for (const ring::Member& member : shared_.ring().members()) names.push_back(member.name);
+  std::ranges::sort(names);
+  names.erase(std::unique(names.begin(), names.end()), names.end());
+  if (result.position != 0) {
+    result.holds_after = lease_;
+    done(std::move(result));
+    co_return;
+  }
+  log_.defer(*pending, [done, result] { done(result); });
+  publish_status();
+}
+
+net::Task<> Session::reach(Position position, std::function<void(bool)> done) {
+  progress_.hear_of(position);
+  if (!has_reached(position) && !failing_ && waiters_.size() < kMostWaiters) {
+    const auto signal = net::Signal::make(loop_);
+    const auto waiter = waiters_.emplace(waiters_.end(), position, signal);
+    work_->notify();
+    co_await signal->wait(kReachPatience);
+    waiters_.erase(waiter);
+  }
+  done(has_reached(position));
+}
+
+void Session::wake_waiters() {
+  for (const auto& [wanted, signal] : waiters_) {
+    if (failing_ || has_reached(wanted)) signal->notify();
+  }
+}
+
+// No purge waits for a node that has left, so it cannot go on serving from its store.
+void Session::leave() {
+  leaving_ = true;
+  trusted_until_ = Duration::min();
+  work_->notify();
+}
+
+void Session::close() {
+  closing_ = true;
+  leave();
+}
+
+std::string Session::standing() const {
+  return Standing{self_.name, position(), reaches_etcd(), log_.unlogged_token()}.serialise();
+}
+
+void Session::publish_status() {
+  Coordination status{.balancer = view_.balancer,
+                      .ring_version = shared_.ring().version(),
+                      .moves = shared_.moves(),
+                      .etcd_reachable = error_ == "",
+                      .etcd_error = error_.value_or(""),
+                      .unlogged_purges = log_.unlogged(),
+                      .expiries = progress_.expiries()};
+  for (const ring::Member& member : shared_.ring().members()) status.members.push_back(member.name);
+  const std::lock_guard lock(mutex_);
+  status_ = std::move(status);
+}
+
+Coordination Session::status() const {
+  const std::lock_guard lock(mutex_);
+  Coordination status = status_;
+  status.may_serve = may_serve();
+  status.purge_position = progress_.reached();
+  return status;
+}
+
+}  // namespace larder::cluster::etcd

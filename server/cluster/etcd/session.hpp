@@ -1,0 +1,88 @@
+#pragma once
+
+#include <list>
+
+#include "server/cluster/etcd/membership.hpp"
+#include "server/cluster/etcd/office.hpp"
+#include "server/cluster/etcd/purge_log.hpp"
+#include "server/cluster/etcd/witnesses.hpp"
+
+namespace larder::cluster::etcd {
+
+// A node's life in its cluster, on the coordinator's loop. Any thread may call what is const.
+//
+// The node may serve from its store for one lease after it last began to make sure that it has
+// missed no purge: from etcd, or while that is down from the other nodes.
+class Session {
+ public:
+  Session(net::Loop& loop, Client& client, Host& host, const config::Config& config);
+
+  // Each runs until close().
+  net::Task<> keep_in_step();
+  net::Task<> keep_watch();
+
+  net::Task<> log_purge(cache::Purge purge, std::function<void(LoggedPurge)> done);
+  net::Task<> reach(Position position, std::function<void(bool)> done);
+  void leave();
+  void close();
+  // Once the loop has stopped.
+  void save() { log_.save(); }
+
+  bool may_serve() const { return now() < trusted_until_.load(); }
+  Position position() const { return progress_.position(); }
+  bool has_reached(Position position) const { return position <= progress_.reached(); }
+  std::string standing() const;
+  Coordination status() const;
+
+ private:
+  static Duration now() { return system_clock().monotonic(); }
+  bool reaches_etcd() const { return !failing_ && now() < overdue_at_.load(); }
+
+  net::Task<> step();
+  net::Task<> check_in();
+  net::Task<> do_chores(bool checked_in);
+  net::Task<> send_summary();
+  net::Task<> lead();
+  net::Task<> consult_peers();
+  net::Task<std::vector<Standing>> ask_peers();
+  void trust_from(Duration began);
+  void note_contact(std::string error);
+  void wake_waiters();
+  void publish_status();
+
+  net::Loop& loop_;
+  Client& client_;
+  Host& host_;
+  const config::Config& config_;
+  const ring::Member self_;
+  const Duration lease_;
+  const Duration tick_;
+  StateFiles files_;
+  Membership membership_;
+  SharedRing shared_;
+  PurgeLog log_;
+  Progress& progress_;
+  Witnesses witnesses_;
+  std::optional<Office> office_;
+  Membership::View view_;
+
+  const std::shared_ptr<net::Signal> work_;
+  std::list<std::pair<Position, std::shared_ptr<net::Signal>>> waiters_;
+  Duration next_check_in_{0};
+  Duration steady_since_{0};  // Since when it has been registered, and reached etcd every time.
+  std::int64_t summarised_;
+  unsigned doubts_ = 0;
+  bool leaving_ = false;
+  bool closing_ = false;
+  bool was_serving_ = false;
+  std::optional<std::string> error_;  // Of the last contact: empty if it went well.
+  Complaint chores_;
+
+  std::atomic<Duration> trusted_until_{Duration::min()};
+  std::atomic<Duration> overdue_at_{Duration::max()};
+  std::atomic<bool> failing_ = false;
+  mutable std::mutex mutex_;
+  Coordination status_;
+};
+
+}  // namespace larder::cluster::etcd

@@ -1,0 +1,39 @@
+#include "server/cluster/etcd/witnesses.hpp"
+
+#include <algorithm>
+#include <set>
+
+namespace larder::cluster::etcd {
+
+Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Standing> standings,
+                                    bool was_away) const {
+  Verdict verdict;
+  std::set<std::string_view> without_etcd{self_};
+  for (const Standing& standing : standings) {
+    if (!standing.reaches_etcd && ring.find(standing.name) != nullptr) {
+      without_etcd.insert(standing.name);
+    }
+    verdict.furthest = std::max(verdict.furthest, standing.position);
+    const auto known = peers_.find(standing.name);
+    const Peer before = known == peers_.end() ? Peer() : known->second;
+    const bool is_news = standing.unlogged != 0 && standing.unlogged != before.unlogged;
+    if (is_news && (was_away || before.silent)) verdict.missed_unlogged = true;
+  }
+  const std::size_t all = ring.members().size() + (ring.find(self_) == nullptr ? 1 : 0);
+  verdict.etcd_is_down = 2 * without_etcd.size() > all;
+  return verdict;
+}
+
+void Witnesses::remember(const ring::Ring& ring, std::span<const Standing> standings,
+                         bool settled) {
+  for (const ring::Member& member : ring.members()) {
+    const auto standing = std::ranges::find(standings, member.name, &Standing::name);
+    if (standing == standings.end()) {
+      peers_[member.name].silent = true;
+    } else if (settled) {
+      peers_[member.name] = {.unlogged = standing->unlogged};
+    }
+  }
+}
+
+}  // namespace larder::cluster::etcd

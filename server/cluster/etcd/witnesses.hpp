@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <span>
+
+#include "server/cluster/etcd/records.hpp"
+
+namespace larder::cluster::etcd {
+
+// What the other nodes' standings say about this one. It has no I/O and no clock.
+class Witnesses {
+ public:
+  struct Verdict {
+    // More than half of the ring, counting this node, cannot reach etcd: it is down, and it is not
+    // this node that is cut off.
+    bool etcd_is_down = false;
+    // Some node holds a purge that waits for etcd, and that may not have come here.
+    bool missed_unlogged = false;
+    Position furthest = 0;
+  };
+
+  explicit Witnesses(std::string self) : self_(std::move(self)) {}
+
+  // `was_away`: this node has not been serving from its store all along.
+  Verdict weigh(const ring::Ring& ring, std::span<const Standing> standings, bool was_away) const;
+  // Notes who was silent. With `settled`, what the others hold has been made up for.
+  void remember(const ring::Ring& ring, std::span<const Standing> standings, bool settled);
+  // For when etcd is back, and its log tells the rest.
+  void forget() { peers_.clear(); }
+
+ private:
+  struct Peer {
+    bool silent = false;
+    std::uint64_t unlogged = 0;
+  };
+
+  const std::string self_;
+  std::map<std::string, Peer> peers_;
+};
+
+}  // namespace larder::cluster::etcd

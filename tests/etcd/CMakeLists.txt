@@ -1,0 +1,1 @@
+larder_tests(etcd larder_etcd)
