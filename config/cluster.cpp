@@ -209,6 +209,7 @@ std::optional<Cluster> read_cluster(const Value& value, const Overrides& overrid
   section["dispatch"].choice(cluster.dispatch, {"adaptive", "static"});
   section["window"].timeout(cluster.window);
   section["purge_log"].count(cluster.purge_log, 1, 1'000'000);
+  section["state"].path(cluster.state);
 
   const Value flag = in_file.or_flag("--cluster-self", overrides.cluster_self);
   if (!value.given()) {

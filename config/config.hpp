@@ -196,7 +196,7 @@ struct Peer {
 struct Etcd {
   std::vector<ServerUrl> endpoints;
   std::string prefix = "/larder";  // Without a final slash.
-  Duration lease = seconds(10);    // A node that is silent for this long has left.
+  Duration lease = seconds(5);     // A node that is silent for this long has left.
   Duration timeout = seconds(2);   // Of one call.
   std::filesystem::path tls_ca;    // Empty is the system's trust store.
   std::filesystem::path tls_certificate;
@@ -231,6 +231,7 @@ struct Cluster {
   Dispatch dispatch = Dispatch::adaptive;  // This and the next two count only with etcd.
   Duration window = seconds(60);
   std::uint32_t purge_log = 10'000;
+  std::filesystem::path state;  // Empty is "cluster" in the store's directory, if it has one.
   bool operator==(const Cluster&) const = default;
 };
 

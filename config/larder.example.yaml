@@ -66,7 +66,7 @@ store:
   #etcd:                  # Or a fixed list, as peers: [10.0.0.1:8080, 10.0.0.2:8080]
     #endpoints: [https://10.0.0.9:2379]
     #prefix: /larder
-    #lease: 10s
+    #lease: 5s
     #timeout: 2s
     #tls_ca: etcd-ca.pem
     #tls_certificate: fullchain.pem
@@ -88,6 +88,7 @@ store:
   #dispatch: adaptive     # Or static.
   #window: 60s
   #purge_log: 10000
+  #state: /var/lib/larder/cluster
 
 # The most specific host wins, and then the longest path.
 routes:
