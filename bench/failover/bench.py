@@ -7,7 +7,6 @@ comes back. Pages are changed and purged during each of these, and read through 
 import contextlib
 import json
 import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -182,7 +181,7 @@ def main() -> int:
         finally:
             for node in drill.nodes:
                 if not met and node.log.exists():
-                    print(f"\n{node.log.stem}, {node.name}:\n{node.log.read_text()}", file=sys.stderr)
+                    print(f"\n{node.log.stem}, {node.name}:\n{node.log.read_text()}")
     print("\nTarget: no failed request, no wrong byte and no purged version:", harness.verdict(met))
     return 0 if met else 1
 

@@ -198,7 +198,7 @@ TEST_F(Etcd, APurgeMadeWhileItIsDownIsNotLost) {
 
   c.start();
   EVENTUALLY(c->may_serve());
-  EVENTUALLY(c.expiries() == 1);
+  EXPECT_EQ(c.expiries(), 1);
   etcd.start();
   EVENTUALLY(applied(b) == Texts{"unlogged"} && applied(c) == Texts{"unlogged"});
   EVENTUALLY(a->status().unlogged_purges == 0);
@@ -334,8 +334,19 @@ TEST(Witnesses, OnlyAMajorityOfTheRingShowsThatEtcdIsDown) {
     return cluster::etcd::Witnesses("a").weigh(ring, standings, false).etcd_is_down;
   };
   EXPECT_FALSE(is_down({{"b"}}));
-  EXPECT_FALSE(is_down({{"b"}, {"b"}, {"stranger"}, {.name = "c", .reaches_etcd = true}}));
+  EXPECT_FALSE(is_down({{"b"},
+                        {"b"},
+                        {"stranger"},
+                        {.name = "c", .contact = cluster::etcd::Standing::Contact::good}}));
   EXPECT_TRUE(is_down({{"b"}, {"c"}}));
+}
+
+TEST(Witnesses, AnEtcdThatIsOnlySlowIsNotLost) {
+  const std::vector<cluster::etcd::Standing> slow{
+      {.name = "b", .contact = cluster::etcd::Standing::Contact::late}};
+  const auto verdict = cluster::etcd::Witnesses("a").weigh(ring::Ring({{"a"}, {"b"}}), slow, false);
+  EXPECT_TRUE(verdict.etcd_is_down);
+  EXPECT_FALSE(verdict.etcd_is_lost);
 }
 
 TEST(Witnesses, AnUnloggedPurgeCountsAsMissedOnceAndOnlyAfterASilence) {

@@ -8,7 +8,7 @@
 namespace larder::cluster::etcd {
 
 // How far this node has come in the purge log, in memory and on disk. Any thread may call
-// position() and reached().
+// position(), reached() and expiries().
 class Progress {
  public:
   Progress(Host& host, const PurgeRecord& saved);
@@ -47,7 +47,7 @@ class Progress {
   std::atomic<Position> position_;
   std::atomic<Position> reached_;
   Time expired_at_;
-  std::uint64_t expiries_ = 0;
+  std::atomic<std::uint64_t> expiries_ = 0;
 
   std::optional<Mark> durable_;
   std::optional<Mark> saving_mark_;

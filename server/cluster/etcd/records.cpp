@@ -115,15 +115,17 @@ PurgeRecord PurgeRecord::parse(std::string_view bytes) {
 }
 
 std::string Standing::serialise() const {
-  return fmt::format("{} {} {:d} {}", name, position, reaches_etcd, unlogged);
+  return fmt::format("{} {} {} {}", name, position, static_cast<int>(contact), unlogged);
 }
 
 // A later release may add fields at the end.
 std::optional<Standing> Standing::read(const std::string& text) {
   Standing standing;
   std::istringstream in(text);
-  in >> standing.name >> standing.position >> standing.reaches_etcd >> standing.unlogged;
-  if (!in) return std::nullopt;
+  unsigned contact = 0;
+  in >> standing.name >> standing.position >> contact >> standing.unlogged;
+  if (!in || contact > static_cast<unsigned>(Contact::good)) return std::nullopt;
+  standing.contact = static_cast<Contact>(contact);
   return standing;
 }
 

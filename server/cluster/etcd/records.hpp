@@ -62,9 +62,12 @@ struct PurgeRecord {
 
 // What a node tells another that asks.
 struct Standing {
+  // With etcd. It is late while a call takes long, and lost once one has failed.
+  enum class Contact { lost, late, good };
+
   std::string name;
   Position position = 0;
-  bool reaches_etcd = false;
+  Contact contact = Contact::lost;
   std::uint64_t unlogged = 0;  // Changes with each purge that waits for etcd. Zero without any.
 
   std::string serialise() const;

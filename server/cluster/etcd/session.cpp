@@ -13,8 +13,6 @@ constexpr Duration kLongestTick = milliseconds(1000);
 constexpr Duration kPurgePatience = milliseconds(1900);
 constexpr Duration kReachPatience = milliseconds(900);
 constexpr std::size_t kMostWaiters = 16384;
-// Check-ins for which a returning node waits for its peers to log what they hold.
-constexpr unsigned kMostDoubts = 3;
 
 ring::Member member_of(const config::Config& config) {
   const config::Cluster& cluster = *config.cluster;
@@ -110,10 +108,11 @@ net::Task<> Session::check_in() {
   progress_.hear_of(verdict.furthest);
   co_await log_.catch_up();
   if (verdict.missed_unlogged) {
-    if (++doubts_ <= kMostDoubts) co_return;
+    if (!doubting_since_) doubting_since_ = began;
+    if (began < *doubting_since_ + lease_) co_return;  // It will most likely be logged in a moment.
     progress_.cover(0, "another node holds a purge that it cannot log");
   }
-  doubts_ = 0;
+  doubting_since_.reset();
   witnesses_.forget();
   trust_from(began);
 }
@@ -178,13 +177,16 @@ net::Task<> Session::consult_peers() {
   const std::vector<Standing> standings = co_await ask_peers();
   if (reaches_etcd() || loop_.stopping()) co_return;
   const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, !may_serve());
-  witnesses_.remember(shared_.ring(), standings, verdict.etcd_is_down);
-  if (!verdict.etcd_is_down) co_return;
   const Position furthest = std::max(verdict.furthest, position());
-  if (verdict.missed_unlogged || !has_reached(furthest)) {
+  const bool in_doubt = verdict.missed_unlogged || !has_reached(furthest);
+  // Making all stale costs much, so an etcd that is slow or restarting is waited for.
+  const bool has_waited = verdict.etcd_is_lost && failing_ && began >= failing_since_ + lease_;
+  const bool settled = in_doubt ? has_waited : verdict.etcd_is_down;
+  witnesses_.remember(shared_.ring(), standings, settled);
+  if (!settled) co_return;
+  if (in_doubt) {
     progress_.cover(furthest, "this node may have missed a purge, and etcd is down");
     log_.save();
-    publish_status();
   }
   trust_from(began);
 }
@@ -224,6 +226,7 @@ void Session::trust_from(Duration began) {
 }
 
 void Session::note_contact(std::string error) {
+  if (!failing_) failing_since_ = now();
   failing_ = !error.empty();
   if (error == error_ || loop_.stopping()) return;
   if (failing_) {
@@ -289,8 +292,13 @@ void Session::close() {
   leave();
 }
 
+Standing::Contact Session::contact() const {
+  if (failing_) return Standing::Contact::lost;
+  return now() < overdue_at_.load() ? Standing::Contact::good : Standing::Contact::late;
+}
+
 std::string Session::standing() const {
-  return Standing{self_.name, position(), reaches_etcd(), log_.unlogged_token()}.serialise();
+  return Standing{self_.name, position(), contact(), log_.unlogged_token()}.serialise();
 }
 
 void Session::publish_status() {
@@ -299,8 +307,7 @@ void Session::publish_status() {
                       .moves = shared_.moves(),
                       .etcd_reachable = error_ == "",
                       .etcd_error = error_.value_or(""),
-                      .unlogged_purges = log_.unlogged(),
-                      .expiries = progress_.expiries()};
+                      .unlogged_purges = log_.unlogged()};
   for (const ring::Member& member : shared_.ring().members()) status.members.push_back(member.name);
   const std::lock_guard lock(mutex_);
   status_ = std::move(status);
@@ -310,6 +317,7 @@ Coordination Session::status() const {
   const std::lock_guard lock(mutex_);
   Coordination status = status_;
   status.may_serve = may_serve();
+  status.expiries = progress_.expiries();
   status.purge_position = progress_.reached();
   return status;
 }

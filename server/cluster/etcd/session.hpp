@@ -36,7 +36,8 @@ class Session {
 
  private:
   static Duration now() { return system_clock().monotonic(); }
-  bool reaches_etcd() const { return !failing_ && now() < overdue_at_.load(); }
+  Standing::Contact contact() const;
+  bool reaches_etcd() const { return contact() == Standing::Contact::good; }
 
   net::Task<> step();
   net::Task<> check_in();
@@ -71,7 +72,8 @@ class Session {
   Duration next_check_in_{0};
   Duration steady_since_{0};  // Since when it has been registered, and reached etcd every time.
   std::int64_t summarised_;
-  unsigned doubts_ = 0;
+  Duration failing_since_{0};
+  std::optional<Duration> doubting_since_;
   bool leaving_ = false;
   bool closing_ = false;
   bool was_serving_ = false;

@@ -9,9 +9,11 @@ Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Stan
                                     bool was_away) const {
   Verdict verdict;
   std::set<std::string_view> without_etcd{self_};
+  std::set<std::string_view> lost{self_};
   for (const Standing& standing : standings) {
-    if (!standing.reaches_etcd && ring.find(standing.name) != nullptr) {
+    if (standing.contact != Standing::Contact::good && ring.find(standing.name) != nullptr) {
       without_etcd.insert(standing.name);
+      if (standing.contact == Standing::Contact::lost) lost.insert(standing.name);
     }
     verdict.furthest = std::max(verdict.furthest, standing.position);
     const auto known = peers_.find(standing.name);
@@ -21,6 +23,7 @@ Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Stan
   }
   const std::size_t all = ring.members().size() + (ring.find(self_) == nullptr ? 1 : 0);
   verdict.etcd_is_down = 2 * without_etcd.size() > all;
+  verdict.etcd_is_lost = 2 * lost.size() > all;
   return verdict;
 }
 

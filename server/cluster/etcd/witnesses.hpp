@@ -14,6 +14,8 @@ class Witnesses {
     // More than half of the ring, counting this node, cannot reach etcd: it is down, and it is not
     // this node that is cut off.
     bool etcd_is_down = false;
+    // The same, leaving out those whose calls are only late.
+    bool etcd_is_lost = false;
     // Some node holds a purge that waits for etcd, and that may not have come here.
     bool missed_unlogged = false;
     Position furthest = 0;
