@@ -1,9 +1,9 @@
-#include <unistd.h>
-
 #include <cstdio>
+#include <utility>
 
 #include "base/units.hpp"
 #include "cli/commands.hpp"
+#include "cli/progress.hpp"
 #include "cli/trace_input.hpp"
 #include "lab/report/report.hpp"
 #include "lab/sim/print.hpp"
@@ -12,34 +12,6 @@
 
 namespace larder::cli {
 namespace {
-
-// Progress on standard error: one line that is redrawn on a terminal, and a rare one elsewhere.
-class ProgressLine {
- public:
-  ~ProgressLine() {
-    if (drawn_) std::fputs("\r\033[K", stderr);
-  }
-
-  void show(const sim::Progress& progress) {
-    const Duration now = system_clock().monotonic();
-    if (progress.stage != stage_) {
-      stage_ = progress.stage;
-      stage_start_ = now;
-    }
-    if (now - shown_ < std::chrono::milliseconds(terminal_ ? 250 : 30'000)) return;
-    shown_ = now;
-    drawn_ = terminal_;
-    const std::string text = sim::describe(progress, now - stage_start_);
-    std::fprintf(stderr, terminal_ ? "\r%s\033[K" : "%s\n", text.c_str());
-  }
-
- private:
-  bool terminal_ = isatty(STDERR_FILENO) != 0;
-  bool drawn_ = false;
-  std::string_view stage_;
-  Duration stage_start_{0};
-  Duration shown_ = system_clock().monotonic();
-};
 
 // Every item of a flag that takes a list and may also be repeated.
 template <typename Parse>
@@ -77,6 +49,9 @@ sim::Options simulation_options(const Arguments& arguments) {
       .charge_policy_memory = arguments.has("--charge-memory"),
       .lru_curve = arguments.has("--curve"),
       .references = arguments.has("--report"),
+      .nodes = items_of(arguments, "--nodes", sim::parse_nodes),
+      .dispatches = items_of(arguments, "--dispatch", sim::parse_dispatches),
+      .window = arguments.parsed("--window", sim::parse_window),
       .threads = static_cast<unsigned>(arguments.whole_number("--threads", 1, 1024).value_or(0)),
   };
 }
@@ -85,8 +60,12 @@ sim::Results simulate(const Arguments& arguments, sim::Options options) {
   auto source =
       open_trace(arguments, sim::reads_twice(options) ? trace::Passes::many : trace::Passes::one);
   if (options.sample < 1) source = trace::sampled(std::move(source), options.sample, options.seed);
-  options.on_progress = [line = std::make_shared<ProgressLine>()](const sim::Progress& progress) {
-    line->show(progress);
+  std::optional<ProgressBar> bar;
+  std::string_view stage;
+  options.on_progress = [&](const sim::Progress& progress) {
+    if (std::exchange(stage, progress.stage) != progress.stage) bar.emplace();
+    const double millions = static_cast<double>(progress.requests) / 1e6;
+    bar->update(progress.share, fmt::format("{}: {:.1f} million requests", stage, millions));
   };
   sim::Results results = sim::simulate(*source, options);
   results.options.on_progress = nullptr;
@@ -143,6 +122,15 @@ Command sim_command() {
           {"--warmup", "SPAN", "Do not count the first 20%, 6h or 50000req"},
           {"--sample", "SHARE", "Simulate this share of the objects, in caches to match"},
           {"--curve", "", "LRU's whole miss-ratio curve, in one pass"},
+          {.name = "--nodes",
+           .value = "COUNTS",
+           .help = "Also run clusters of this many nodes, which share each size",
+           .repeats = true},
+          {.name = "--dispatch",
+           .value = "NAMES",
+           .help = "A cluster's ring: static, adaptive or both (the default)",
+           .repeats = true},
+          {"--window", "SPAN", "Balance a cluster every 1% (the default), 10min or 50000req"},
           {"--block-size", "SIZE", "Round each object up to whole blocks; a node's are 4KiB"},
           {"--object-overhead", "SIZE", "Add this to each object, for its key and headers"},
           {"--max-object-size", "SIZE", "Never store a larger object"},

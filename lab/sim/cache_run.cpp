@@ -30,6 +30,10 @@ inline void CacheRun::store(const Event& event) {
   }
 }
 
+inline void CacheRun::report_miss(const Event& event) {
+  engine_.miss(event.id, event.cost == kUnstorable ? event.size : event.cost, event.access);
+}
+
 inline void CacheRun::serve(const Event& event) {
   if (!arrivals_.empty()) end_fetches(event.access);
   if (ObjectTable::Object* object = objects_.find(event.id)) {
@@ -38,7 +42,7 @@ inline void CacheRun::serve(const Event& event) {
     engine_.remove(*object);
     objects_.remove(*object);
   }
-  engine_.miss(event.id, event.cost == kUnstorable ? event.size : event.cost, event.access);
+  report_miss(event);
   if (event.access.fetch_time.count() > 0) return await_fetch(event);
   outcome_.miss(event);
   store(event);
@@ -51,6 +55,24 @@ void CacheRun::consume(std::span<const Event> events) {
     }
     serve(events[i]);
   }
+}
+
+bool CacheRun::lacks(const Event& event) {
+  end_fetches(event.access);
+  return objects_.find(event.id) == nullptr && !fetches_.contains(event.id);
+}
+
+bool CacheRun::lend(const Event& event) {
+  end_fetches(event.access);
+  ObjectTable::Object* object = objects_.find(event.id);
+  if (object == nullptr || object->body_size != event.size) return false;
+  engine_.hit(*object, event.access);
+  return true;
+}
+
+void CacheRun::borrow(const Event& event) {
+  report_miss(event);
+  store(event);
 }
 
 void CacheRun::await_fetch(const Event& event) {

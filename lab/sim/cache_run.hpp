@@ -21,6 +21,14 @@ class CacheRun final : public Job {
   void consume(std::span<const Event> events) override;
   Outcome finish() override;
 
+  // For a cluster, whose nodes copy from each other at no cost in time or origin traffic.
+  // Whether the object is neither here nor on its way.
+  bool lacks(const Event& event);
+  // Serves the request if it is a hit, and otherwise leaves no trace of it.
+  bool lend(const Event& event);
+  // Serves with a peer's copy a request for what this cache lacks.
+  void borrow(const Event& event);
+
  private:
   struct Fetch {
     Event latest;  // The last request to wait for it.
@@ -28,6 +36,7 @@ class CacheRun final : public Job {
   };
 
   void serve(const Event& event);
+  void report_miss(const Event& event);
   [[gnu::noinline]] void await_fetch(const Event& event);
   [[gnu::noinline]] void end_fetches(const policies::Access& now);
   void store(const Event& event);

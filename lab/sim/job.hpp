@@ -66,6 +66,7 @@ struct Outcome {
   std::uint64_t objects = 0;
   std::uint64_t policy_memory = 0;
   std::vector<policies::Gauge> gauges;
+  std::optional<ClusterFacts> cluster;
 };
 
 // One policy or bound at one size. Jobs run side by side and share nothing. One that needs the

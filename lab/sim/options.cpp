@@ -3,17 +3,21 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_split.h>
 
+#include <array>
 #include <charconv>
 #include <cmath>
 
 #include "base/error.hpp"
 #include "base/units.hpp"
+#include "lab/trace/names.hpp"
+#include "policies/ring/ring.hpp"
 
 namespace larder::sim {
 namespace {
 
 constexpr double kMostRequests = 1e12;
 constexpr double kMostPercent = 1e4;
+constexpr std::array<std::string_view, 2> kDispatchNames{"static", "adaptive"};
 
 struct Quantity {
   double number = NAN;  // Fails every comparison when the text starts with no number.
@@ -105,6 +109,39 @@ double parse_sample(std::string_view text) {
   const double share = unit == "%" ? number / 100 : number;
   if ((unit == "%" || unit.empty()) && share >= 1e-6 && share <= 1) return share;
   throw UserError("'{}' is not a share from a millionth to 1; write 0.01 or 1%", text);
+}
+
+std::vector<std::size_t> parse_nodes(std::string_view text) {
+  std::vector<std::size_t> counts;
+  for (const std::string& item : split_list(text)) {
+    const auto [number, unit] = split_quantity(item);
+    const bool in_range = number >= 1 && number <= ring::Ring::kMaxMembers;
+    if (!unit.empty() || !in_range || number != std::floor(number)) {
+      throw UserError("'{}' is not a whole number from 1 to {}", item, ring::Ring::kMaxMembers);
+    }
+    counts.push_back(static_cast<std::size_t>(number));
+  }
+  return counts;
+}
+
+std::vector<Dispatch> parse_dispatches(std::string_view text) {
+  std::vector<Dispatch> dispatches;
+  for (const std::string& item : split_list(text)) {
+    dispatches.push_back(trace::parse_name<Dispatch>("dispatch", item, kDispatchNames));
+  }
+  return dispatches;
+}
+
+Span parse_window(std::string_view text) {
+  const Span window = parse_warmup(text);
+  if (window.requests == 0 && window.percent == 0 && window.duration <= Duration(0)) {
+    throw UserError("a window of '{}' is empty; write 1%, 10min or 50000req", text);
+  }
+  return window;
+}
+
+std::string_view to_string(Dispatch dispatch) {
+  return kDispatchNames.at(static_cast<std::size_t>(dispatch));
 }
 
 }  // namespace larder::sim

@@ -28,12 +28,18 @@ struct FetchLatency {
   double seconds_per_unit = 1;
 };
 
-// The start of the trace, which fills the caches and is not counted. Set at most one.
-struct Warmup {
+// A stretch of the trace. Set at most one.
+struct Span {
   std::uint64_t requests = 0;
   double percent = 0;
   Duration duration{0};
 };
+
+// The start of the trace, which fills the caches and is not counted.
+using Warmup = Span;
+
+// Whether a cluster keeps its first ring, or lets the balancer change it.
+enum class Dispatch { fixed, adaptive };
 
 struct Progress {
   std::string_view stage;
@@ -65,6 +71,12 @@ struct Options {
   // Adds what a report compares with: LRU, its curve and, unless the trace is huge, the bounds.
   bool references = false;
 
+  // Each policy and size is also run as a cluster of each of these numbers of nodes, in each way.
+  std::vector<std::size_t> nodes;
+  std::vector<Dispatch> dispatches;  // When empty, both.
+  // How often the balancer runs and imbalance is measured. By default, 1% of the trace.
+  std::optional<Span> window;
+
   // Zero means one for each core.
   unsigned threads = 0;
   // Called often, on the thread that called `simulate`.
@@ -77,5 +89,10 @@ std::vector<CacheSize> parse_sizes(std::string_view text);       // "1%,64GiB,58
 FetchLatency parse_fetch_latency(std::string_view text);         // "100ms", "500req"
 Warmup parse_warmup(std::string_view text);                      // "20%", "6h", "100000req"
 double parse_sample(std::string_view text);                      // "1%", "0.01"
+std::vector<std::size_t> parse_nodes(std::string_view text);     // "4,32"
+std::vector<Dispatch> parse_dispatches(std::string_view text);   // "static,adaptive"
+Span parse_window(std::string_view text);                        // "1%", "10min", "50000req"
+
+std::string_view to_string(Dispatch dispatch);
 
 }  // namespace larder::sim

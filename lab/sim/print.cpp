@@ -20,11 +20,20 @@ std::vector<const Run*> runs_asked(const Results& results) {
   std::vector<const Run*> runs;
   for (const Run& run : results.runs) {
     if (run.asked) runs.push_back(&run);
+    for (const Run& cluster : results.clusters) {
+      if (cluster.policy == run.policy && cluster.cache_bytes == run.cache_bytes) {
+        runs.push_back(&cluster);
+      }
+    }
   }
   if (results.options.lru_curve) {
     for (const Run& run : results.lru_curve) runs.push_back(&run);
   }
   return runs;
+}
+
+std::string_view dispatch_of(const Run& run) {
+  return run.cluster ? to_string(run.cluster->dispatch) : "single";
 }
 
 Cells exact_cells(const Results& results, const Run& run, bool timing) {
@@ -50,6 +59,16 @@ Cells exact_cells(const Results& results, const Run& run, bool timing) {
   add("bytes_written", run.bytes_written);
   add("objects", run.objects);
   add("policy_memory", run.policy_memory);
+  if (!results.clusters.empty()) {
+    const ClusterFacts cluster = run.cluster.value_or(ClusterFacts{});
+    add("nodes", cluster.nodes);
+    add("dispatch", dispatch_of(run));
+    add("imbalance", cluster.imbalance);
+    add("overall_imbalance", cluster.overall_imbalance);
+    add("moves", cluster.moves);
+    add("peer_hits", cluster.peer_hits);
+    add("peer_bytes", cluster.peer_bytes);
+  }
   if (timing) add("cpu_seconds", run.cpu_seconds);
   return cells;
 }
@@ -58,7 +77,11 @@ std::string print_json(const Results& results, bool timing) {
   std::vector<std::string> objects;
   for (const Run* run : runs_asked(results)) {
     Cells cells = exact_cells(results, *run, timing);
-    cells.front().second = boost::json::serialize(boost::json::string_view(run->policy));
+    for (auto& [name, text] : cells) {
+      if (name == "policy" || name == "dispatch") {
+        text = boost::json::serialize(boost::json::string_view(text));
+      }
+    }
     for (const policies::Gauge& gauge : run->gauges) {
       if (std::isfinite(gauge.value)) cells.emplace_back(gauge.name, fmt::to_string(gauge.value));
     }
@@ -87,6 +110,22 @@ std::string print_csv(const Results& results, bool timing) {
   return text;
 }
 
+void add_cluster_cells(const Results& results, const Run& run, Cells& cells) {
+  const ClusterFacts cluster = run.cluster.value_or(ClusterFacts{});
+  cells.insert(cells.begin() + 2, {{"nodes", fmt::to_string(cluster.nodes)},
+                                   {"dispatch", std::string(dispatch_of(run))}});
+  const auto add = [&](const char* name, const std::string& text) {
+    cells.emplace_back(name, run.cluster ? text : "");
+  };
+  const Run* single = results.find(run.policy, run.cache_bytes);
+  const double alone = single != nullptr ? single->total.cost(results.options.objective) : 0;
+  const double more = alone == 0 ? 0 : run.total.cost(results.options.objective) / alone - 1;
+  add("vs single", fmt::format("{:+.1f}%", 100 * more));
+  add("imbalance", fmt::format("{:.1f}%", 100 * cluster.imbalance));
+  add("moves", fmt::to_string(cluster.moves));
+  add("peer hits", fmt::to_string(cluster.peer_hits));
+}
+
 Cells rounded_cells(const Results& results, const Run& run, bool timing) {
   const Counts& total = run.total;
   const double origin_bytes = static_cast<double>(total.miss_bytes) / results.options.sample;
@@ -104,7 +143,9 @@ Cells rounded_cells(const Results& results, const Run& run, bool timing) {
     cells.emplace_back("mean latency",
                        fmt::format("{:.4g} {}", total.mean_latency(*latency), latency->unit));
   }
-  if (!results.sizes.empty() && results.find("lru", results.sizes.front())) {
+  if (!results.clusters.empty()) {
+    add_cluster_cells(results, run, cells);
+  } else if (!results.sizes.empty() && results.find("lru", results.sizes.front())) {
     const auto saving = run.policy == "lru" ? std::nullopt : results.saving(run);
     cells.emplace_back(fmt::format("{} vs LRU", to_string(results.options.objective)),
                        saving ? fmt::format("{:+.1f}%", 0 - 100 * *saving) : "");
@@ -158,7 +199,8 @@ std::string print_table(const Results& results, bool timing) {
     if (rows.size() > 1 && &rows != &paragraphs.front()) text += '\n';
     for (const Cells& cells : rows) text += aligned(cells, &Cells::value_type::second, widths);
   }
-  const std::string verdict = results.verdict();
+  // The verdict is on single caches, and would be misread under a table of clusters.
+  const std::string verdict = results.clusters.empty() ? results.verdict() : "";
   return verdict.empty() ? text : text + '\n' + verdict + '\n';
 }
 
@@ -172,17 +214,6 @@ Format parse_format(std::string_view text) {
 std::string print(const Results& results, Format format, bool timing) {
   if (format == Format::json) return print_json(results, timing);
   return format == Format::csv ? print_csv(results, timing) : print_table(results, timing);
-}
-
-std::string describe(const Progress& progress, Duration elapsed) {
-  const std::string requests =
-      fmt::format("{:.1f} million requests", static_cast<double>(progress.requests) / 1e6);
-  const double share = std::min(progress.share.value_or(0), 1.0);
-  if (share <= 0) return fmt::format("{}: {}", progress.stage, requests);
-  const double left = std::ceil(to_seconds(elapsed) * (1 - share) / share);
-  const std::chrono::seconds rounded(std::llround(std::clamp(left, 1.0, 1e9)));
-  return fmt::format("{}: {:.0f}% ({}), {} left", progress.stage, std::floor(100 * share), requests,
-                     format_duration(rounded));
 }
 
 }  // namespace larder::sim

@@ -34,6 +34,19 @@ struct Counts {
   bool operator==(const Counts&) const = default;
 };
 
+// What only a cluster has.
+struct ClusterFacts {
+  std::size_t nodes = 1;
+  Dispatch dispatch = Dispatch::fixed;
+  // The busiest node's requests over the mean, less 1: window by window, and over the whole run.
+  double imbalance = 0;
+  double overall_imbalance = 0;
+  std::uint64_t moves = 0;  // With those of the warm-up.
+  // Hits that a new owner got from the old one.
+  std::uint64_t peer_hits = 0;
+  std::uint64_t peer_bytes = 0;
+};
+
 // One policy or bound at one size.
 struct Run {
   std::string policy;  // With its parameters.
@@ -55,6 +68,8 @@ struct Run {
   std::uint64_t objects = 0;
   std::uint64_t policy_memory = 0;
   std::vector<policies::Gauge> gauges;
+
+  std::optional<ClusterFacts> cluster;
 };
 
 // The trace as it was simulated: with its warm-up, and after sampling.
@@ -88,6 +103,8 @@ struct Results {
   std::vector<std::uint64_t> sizes;
   // Each policy at each size, a policy's runs together.
   std::vector<Run> runs;
+  // The same as clusters, whose nodes share that size.
+  std::vector<Run> clusters;
   // At most 128.
   std::vector<Period> periods;
   // LRU at eight sizes to each doubling, ascending, with totals only. May be empty.

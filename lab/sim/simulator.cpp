@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "base/error.hpp"
+#include "lab/sim/cluster_run.hpp"
 #include "lab/sim/feed.hpp"
 #include "lab/sim/lru_curve.hpp"
 #include "lab/sim/survey.hpp"
@@ -17,6 +18,7 @@ namespace {
 using policies::Objective;
 
 constexpr std::array kDefaultPercents{1.0, 3.0, 10.0, 30.0};
+constexpr Span kDefaultWindow{.percent = 1};
 
 // Those that are quick to simulate, and each the best somewhere.
 std::vector<std::string> default_policies(Objective objective) {
@@ -28,15 +30,32 @@ std::vector<std::string> default_policies(Objective objective) {
 
 bool only_curve(const Options& options) {
   return options.lru_curve && options.policies.empty() && options.sizes.empty() &&
-         !options.references;
+         !options.references && options.nodes.empty();
 }
 
 bool adds_bounds(const Options& options) {
-  return options.references || (options.policies.empty() && !only_curve(options));
+  return options.references ||
+         (options.policies.empty() && options.nodes.empty() && !only_curve(options));
 }
 
 bool requires_future(const Options& options) {
   return std::ranges::any_of(options.policies, needs_future);
+}
+
+void check_clusters(const Options& options) {
+  if (options.nodes.empty()) {
+    if (options.dispatches.empty() && !options.window) return;
+    throw UserError("--dispatch and --window are for a cluster: add --nodes, such as --nodes 4");
+  }
+  for (const std::string& spec : options.policies) {
+    if (policies::find_policy(spec).simulator_only()) {
+      throw UserError("{} is a bound, which no node can run: drop it, or --nodes", spec);
+    }
+  }
+  const auto& latency = options.fetch_latency;
+  if (latency && latency->in_requests && options.window && options.window->duration.count() > 0) {
+    throw UserError("with --fetch-latency in requests, give --window in requests or as a share");
+  }
 }
 
 void check(const Options& options) {
@@ -48,6 +67,7 @@ void check(const Options& options) {
     throw UserError("--curve knows nothing of delayed hits: drop it, or --fetch-latency");
   }
   for (const std::string& spec : options.policies) check_spec(spec, options);
+  check_clusters(options);
 }
 
 // `value` times `numerator` over `denominator`, rounded down. The nudge undoes binary rounding, so
@@ -80,6 +100,7 @@ class Simulation {
     }
     choose_sizes();
     make_jobs();
+    make_clusters();
     replay();
     return std::move(results_);
   }
@@ -112,9 +133,15 @@ class Simulation {
     }
   }
 
+  Task task_for(const std::string& spec, std::uint64_t size) const {
+    const std::uint64_t capacity = std::max<std::uint64_t>(scaled(size, options_.sample, 1), 1);
+    return {options_, spec, capacity, warmup_.requests};
+  }
+
   void make_jobs() {
     std::vector<std::string> specs;
     for (const std::string& spec : options_.policies) add_once(specs, spec);
+    if (specs.empty() && !options_.nodes.empty()) specs = {"lru"};
     if (specs.empty()) specs = default_policies(options_.objective);
     if (options_.references) add_once<std::string>(specs, "lru");
     if (adds_bounds(options_) && future_) {
@@ -124,13 +151,39 @@ class Simulation {
     }
     for (const std::string& spec : specs) {
       for (const std::uint64_t size : results_.sizes) {
-        const std::uint64_t capacity = std::max<std::uint64_t>(scaled(size, options_.sample, 1), 1);
-        jobs_.push_back(make_job({options_, spec, capacity, warmup_.requests}));
+        jobs_.push_back(make_job(task_for(spec, size)));
         results_.runs.push_back({.policy = spec,
                                  .kind = policies::find_policy(spec).kind,
                                  .cache_bytes = size,
                                  .asked = options_.policies.empty() ||
                                           std::ranges::count(options_.policies, spec) > 0});
+      }
+    }
+  }
+
+  // In simulated requests, or in time.
+  Span window() const {
+    const Span window = options_.window.value_or(kDefaultWindow);
+    if (window.duration.count() > 0) return window;
+    return {.requests =
+                std::max({scaled(window.requests, options_.sample, 1),
+                          scaled(results_.trace.requests, window.percent, 100), std::uint64_t{1}})};
+  }
+
+  void make_clusters() {
+    std::vector<std::pair<std::size_t, Dispatch>> shapes;
+    const std::vector both{Dispatch::fixed, Dispatch::adaptive};
+    for (const std::size_t nodes : options_.nodes) {
+      for (const Dispatch dispatch : options_.dispatches.empty() ? both : options_.dispatches) {
+        add_once(shapes, {nodes, dispatch});
+      }
+    }
+    for (const Run& single : results_.runs) {
+      if (!single.asked || single.kind != policies::Kind::online) continue;
+      for (const auto& [nodes, dispatch] : shapes) {
+        jobs_.push_back(std::make_unique<ClusterRun>(task_for(single.policy, single.cache_bytes),
+                                                     nodes, dispatch, window()));
+        results_.clusters.push_back(single);
       }
     }
   }
@@ -150,8 +203,10 @@ class Simulation {
     Workers workers(threads_for(consumers));
     const std::vector<double> cpu_seconds = pass("Simulating", feed, consumers, workers);
     workers.for_each(jobs_.size(), [&](std::size_t index) {
-      results_.runs[index].cpu_seconds = cpu_seconds[index];
-      finish(*jobs_[index], feed, results_.runs[index]);
+      const std::size_t singles = results_.runs.size();
+      Run& run = index < singles ? results_.runs[index] : results_.clusters[index - singles];
+      run.cpu_seconds = cpu_seconds[index];
+      finish(*jobs_[index], feed, run);
     });
     results_.warmup_requests = feed.warmup_requests();
     results_.periods = feed.periods();
@@ -168,6 +223,7 @@ class Simulation {
     run.objects = outcome.objects;
     run.policy_memory = outcome.policy_memory;
     run.gauges = std::move(outcome.gauges);
+    run.cluster = outcome.cluster;
   }
 
   // Gives each block to every consumer while the next is read. Returns their processor times.
@@ -221,7 +277,7 @@ class Simulation {
   // Joins the first pass, whichever that is.
   std::optional<Survey> survey_;
   std::optional<Future> future_;
-  std::vector<std::unique_ptr<Job>> jobs_;
+  std::vector<std::unique_ptr<Job>> jobs_;  // For the runs, and then the clusters.
   Results results_;
 };
 
@@ -236,6 +292,7 @@ bool reads_twice(const Options& options) {
   const auto is_share = [](const CacheSize& size) { return size.percent > 0; };
   return requires_future(options) || adds_bounds(options) || options.warmup.percent > 0 ||
          std::ranges::any_of(options.sizes, is_share) ||
+         (!options.nodes.empty() && options.window.value_or(kDefaultWindow).percent > 0) ||
          (options.sizes.empty() && !only_curve(options));
 }
 

@@ -312,16 +312,16 @@ TEST(Results, RecommendTheSmallestSizeWithMostOfTheBenefit) {
 }
 
 TEST(Progress, IsReportedWithTheTimeLeft) {
-  std::vector<std::string> lines;
+  std::vector<Progress> seen;
   Options options = plan("lru", "1%");
-  options.on_progress = [&](const Progress& progress) {
-    lines.push_back(describe(progress, std::chrono::seconds(30)));
-  };
+  options.on_progress = [&](const Progress& progress) { seen.push_back(progress); };
   simulate(*generated("zipf:requests=131072,objects=100"), options);
-  ASSERT_EQ(lines.size(), 8U);
-  EXPECT_EQ(lines[0], "Reading: 25% (0.0 million requests), 1.5 min left");
-  EXPECT_EQ(lines[5], "Simulating: 50% (0.1 million requests), 30 s left");
-  EXPECT_EQ(describe({"Simulating", 2'500'000}, {}), "Simulating: 2.5 million requests");
+  ASSERT_EQ(seen.size(), 8U);
+  EXPECT_EQ(seen[0].stage, "Reading");
+  EXPECT_EQ(seen[0].share, 0.25);
+  EXPECT_EQ(seen[5].stage, "Simulating");
+  EXPECT_EQ(seen[5].share, 0.5);
+  EXPECT_EQ(seen[5].requests, 65536U);
 }
 
 }  // namespace
