@@ -7,12 +7,12 @@
 namespace larder::ring {
 
 Appraisal::Appraisal(const CounterMatrix& matrix, std::span<const std::uint32_t> virtual_nodes,
-                     const Holding& from, const Holding& to, bool by_bytes)
+                     const Holding& from, const Holding& to, double sampling_rate)
     : matrix_(matrix),
       virtual_nodes_(virtual_nodes),
       from_(from),
       to_(to),
-      by_bytes_(by_bytes),
+      sampling_rate_(sampling_rate),
       misses_before_(virtual_nodes.size()),
       misses_after_(virtual_nodes.size()) {
   for (const Holding* holding : {&from, &to}) {
@@ -47,17 +47,20 @@ Effect Appraisal::of_moving(std::uint32_t virtual_node) {
   count_misses(joined_, to_.capacity, misses_after_);
 
   Effect effect;
-  double variance = 0;
   for (const std::uint32_t object : objects_) {
-    const int fewer = misses_before_[object] - std::exchange(misses_after_[object], 0);
-    const double saved = fewer * weight(object);
-    effect.saved += saved;
-    variance += saved * saved;
+    const double fewer = misses_before_[object] - std::exchange(misses_after_[object], 0);
+    // Chance chose which objects are in the sample, and when each was asked for.
+    const double variance = (1 - sampling_rate_) * fewer * fewer + sampling_rate_ * std::abs(fewer);
+    const auto size = static_cast<double>(matrix_.size(object));
+    effect.requests.misses += fewer;
+    effect.requests.variance += variance;
+    effect.bytes.misses += fewer * size;
+    effect.bytes.variance += variance * size * size;
   }
-  effect.noise = std::sqrt(variance);
   for (const std::uint32_t request : moved_) {
     if (matrix_.object(request) == request && matrix_.is_repeated(request)) {
-      effect.copied += weight(request);
+      effect.requests.copied += 1;
+      effect.bytes.copied += static_cast<double>(matrix_.size(request));
     }
   }
   return effect;

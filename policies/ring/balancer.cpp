@@ -17,10 +17,9 @@ constexpr std::size_t kMostPairs = 8;
 constexpr std::size_t kMostCandidates = 64;
 // The history reaches back until the caches would have been filled this many times.
 constexpr double kTurnovers = 4;
-// A saving in misses is believed less this many standard errors.
-constexpr double kDoubt = 2;
-// What a copy from a peer costs, where a fetch from the origin costs 1.
-constexpr double kCopyPrice = 0.02;
+// A move must gain this much, over the number of members: a third of what it gains to even out a
+// virtual node's worth of load.
+constexpr double kLeastGain = 4e-4;
 // A member stops giving or taking when its share of the keys is this far from its due. It bounds
 // the harm where the history is too short to show what a large cache would lose.
 constexpr double kMostDrift = 0.25;
@@ -106,6 +105,7 @@ class Round {
       for (std::size_t i = 0; i < columns.size(); ++i) {
         const Sample& sample = trace_.samples[columns[i]];
         asked_ += weight(sample);
+        other_asked_ += options_.by_bytes ? 1 : static_cast<double>(sample.size);
         if (distances[i] <= capacity && distances[i] != CounterMatrix::kInfinite) continue;
         each.missed += weight(sample);
         stored_[columns[i]] = sample.size <= capacity;
@@ -113,6 +113,7 @@ class Round {
       decision_.miss_ratio += each.missed;
     }
     asked_ = std::max(asked_, 1.0);
+    other_asked_ = std::max(other_asked_, 1.0);
     decision_.miss_ratio /= asked_;
   }
 
@@ -168,14 +169,23 @@ class Round {
     return (std::abs(gap) - std::abs(gap - shift)) / members;
   }
 
+  // The fall in the miss ratio that is aimed at. None is bought with a rise in the other: where a
+  // few objects fill a cache, that rise can be far larger than the sample shows.
+  double miss_gain(const Effect& effect) const {
+    const double aim = (options_.by_bytes ? effect.bytes : effect.requests).believed() / asked_;
+    const double other =
+        (options_.by_bytes ? effect.requests : effect.bytes).believed() / other_asked_;
+    return other < 0 ? std::min(aim, other) : aim;
+  }
+
   void try_moves(const Standing& from, const Standing& to) {
-    Appraisal appraisal(matrix_, virtual_nodes_, from.holding, to.holding, options_.by_bytes);
+    const double sampling_rate = std::ldexp(1.0, -static_cast<int>(trace_.level));
+    const double least = kLeastGain / static_cast<double>(owners_);
+    Appraisal appraisal(matrix_, virtual_nodes_, from.holding, to.holding, sampling_rate);
     for (const auto& [virtual_node, load] : candidates(from)) {
-      const Effect effect = appraisal.of_moving(virtual_node);
-      const double saved = effect.saved - kDoubt * effect.noise - kCopyPrice * effect.copied;
-      const double gain =
-          options_.alpha * saved / asked_ + (1 - options_.alpha) * load_gain(from, to, load);
-      if (gain <= decision_.gain) continue;
+      const double gain = options_.alpha * miss_gain(appraisal.of_moving(virtual_node)) +
+                          (1 - options_.alpha) * load_gain(from, to, load);
+      if (gain <= std::max(decision_.gain, least)) continue;
       decision_.gain = gain;
       decision_.move = Move{virtual_node, from.member->name, to.member->name};
     }
@@ -190,7 +200,8 @@ class Round {
   std::vector<bool> stored_;                  // by request: a miss that took room
   std::vector<Standing> standings_;           // by member
   std::size_t owners_ = 0;
-  double asked_ = 0;
+  double asked_ = 0;  // the bytes or the requests, whichever is aimed at
+  double other_asked_ = 0;
   Decision decision_;
 };
 

@@ -85,7 +85,7 @@ class Ring {
   // The part of all keys that moves have taken from their home.
   double moved_share() const;
 
-  // Binary. Under 400 KiB at 256 members, whatever was moved; without moves, little but the names.
+  // Binary. Under 512 KiB at 256 members, whatever was moved; without moves, little but the names.
   std::string serialise() const;
   // Throws UserError, which names the fault.
   static Ring parse(std::string_view bytes);

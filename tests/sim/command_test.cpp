@@ -42,6 +42,21 @@ TEST(SimCommand, PrintsAnObjectForEachPolicyAndSize) {
   EXPECT_EQ(number(rows[1], "miss_ratio"), 0.75);
 }
 
+TEST(SimCommand, ComparesClustersWithOneCacheInEveryFormat) {
+  const std::vector<std::string> words{"-", "--size", "2K", "--nodes", "2"};
+  const auto rows = json(words);
+  ASSERT_EQ(rows.size(), 3U);
+  EXPECT_EQ(rows[0].at("dispatch").as_string(), "single");
+  EXPECT_EQ(rows[1].at("dispatch").as_string(), "static");
+  EXPECT_EQ(rows[2].at("dispatch").as_string(), "adaptive");
+  EXPECT_EQ(number(rows[2], "nodes"), 2);
+  EXPECT_EQ(number(rows[2], "miss_ratio"), 0.5);
+  EXPECT_NE(sim(words).out.find("imbalance  moves"), std::string::npos);
+  EXPECT_NE(sim({"-", "--nodes", "2", "--format", "csv"}).out.find(",nodes,dispatch,imbalance,"),
+            std::string::npos);
+  EXPECT_FALSE(json({"-", "--policy", "lru"}).at(0).as_object().contains("nodes"));
+}
+
 TEST(SimCommand, GivesLatencyInTheUnitOfTheFlag) {
   const auto rows = json({"-", "--policy", "lru", "--size", "1K", "--fetch-latency", "2500ms"});
   EXPECT_EQ(number(rows.at(0), "mean_latency"), (2500 + 2500 + 500) / 4.0);

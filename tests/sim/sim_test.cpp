@@ -51,6 +51,59 @@ TEST(Simulator, CountsEveryRequestAndByte) {
   EXPECT_EQ(results.trace.distinct_bytes, 50U);
 }
 
+constexpr std::string_view kSkewed = "zipf:requests=20000,objects=2000,alpha=1,sizes=fixed,size=10";
+
+TEST(Cluster, OfOneNodeIsASingleCache) {
+  const Options options{.fetch_latency = parse_fetch_latency("20req"),
+                        .warmup = {.percent = 10},
+                        .nodes = {1},
+                        .window = Span{.percent = 10}};
+  const Results results = simulate(*generated(kSkewed), plan("s3fifo", "10%", options));
+  ASSERT_EQ(results.clusters.size(), 2U);
+  for (const sim::Run& run : results.clusters) {
+    EXPECT_EQ(run.total, results.runs[0].total);
+    EXPECT_EQ(run.cluster->imbalance, 0);
+    EXPECT_EQ(run.cluster->moves, 0U);
+  }
+}
+
+TEST(Cluster, MovesEvenOutTheLoadAndAskTheOldOwner) {
+  const Options options{.nodes = {4}, .window = Span{.requests = 500}};
+  const Results results = simulate(*generated(kSkewed), plan("lru", "30%", options));
+  const sim::Run& fixed = results.clusters.at(0);
+  const sim::Run& adaptive = results.clusters.at(1);
+  EXPECT_EQ(fixed.cluster->moves + fixed.cluster->peer_hits, 0U);
+  EXPECT_GT(adaptive.cluster->peer_hits, 0U);
+  EXPECT_EQ(adaptive.cluster->peer_bytes, 10 * adaptive.cluster->peer_hits);
+  EXPECT_LT(adaptive.cluster->overall_imbalance, fixed.cluster->overall_imbalance);
+  EXPECT_LT(adaptive.total.miss_ratio(), fixed.total.miss_ratio() + 0.002);
+}
+
+// Figure 3 of the ACH paper: five objects in a loop, and room for four.
+TEST(Cluster, SplitsALoopThatOneCacheAlwaysMisses) {
+  std::map<std::uint64_t, int> seeds_by_hits;
+  for (std::uint64_t seed = 1; seed <= 20; ++seed) {
+    const Options options{.seed = seed, .nodes = {2}, .dispatches = {Dispatch::fixed}};
+    const Results results = simulate(*letters("abcdeabcdeabcdeabcde"), plan("lru", "40", options));
+    EXPECT_EQ(results.runs[0].total.hits(), 0U);
+    ++seeds_by_hits[results.clusters.at(0).total.hits()];
+  }
+  // Two objects on one node and three on the other, the likeliest split, hit 6 times in 20.
+  EXPECT_EQ(seeds_by_hits.rbegin()->first, 6U);
+  EXPECT_GE(seeds_by_hits[6], 8);
+}
+
+TEST(Cluster, RefusesWhatMakesNoSense) {
+  for (const char* nodes : {"0", "1025", "2.5", "-1", "four", "4,", "nan"}) {
+    EXPECT_THROW(parse_nodes(nodes), UserError) << nodes;
+  }
+  EXPECT_THROW(parse_dispatches("adaptiv"), UserError);
+  EXPECT_THROW(parse_window("0req"), UserError);
+  EXPECT_THROW(counts("ab", plan("belady", "40", {.nodes = {2}})), UserError);
+  EXPECT_THROW(counts("ab", plan("lru", "3", {.nodes = {4}})), UserError);
+  EXPECT_THROW(counts("ab", plan("lru", "40", {.dispatches = {Dispatch::fixed}})), UserError);
+}
+
 TEST(Simulator, TakesAPercentageOfTheDistinctBytes) {
   const auto source = generated("loop:requests=300,objects=100,sizes=fixed,size=10");
   EXPECT_EQ(simulate(*source, plan("lru", "0.7%,100%,1000,0.001%")).sizes,

@@ -1,0 +1,1 @@
+larder_tests(ring larder_ring)
