@@ -93,5 +93,5 @@ export function showAdvice (advice, objective) {
     : '')
   fill(byId('doubt'), ...sufficient || requests === 0
     ? []
-    : [notice('warn', html('b', {}, 'Do not rely on these figures. '), sentence(doubt))])
+    : [notice('warn', html('b', {}, 'These figures are uncertain. '), sentence(doubt))])
 }

@@ -37,7 +37,7 @@ export class ApiError extends Error {
 
 /** @returns {Record<string, string>} */
 function credentials () {
-  // A header holds bytes, and the node compares them with its UTF-8.
+  // fetch() throws on most characters beyond ASCII, and a slip of the keyboard is only a wrong token.
   const bytes = String.fromCharCode(...new TextEncoder().encode(token))
   return token ? { Authorization: `Bearer ${bytes}` } : {}
 }

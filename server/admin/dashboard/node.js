@@ -67,9 +67,9 @@ function showOrigins (origins) {
   const out = origins.filter(origin => !origin.healthy)
   const rows = [...out, ...origins.filter(origin => origin.healthy)].slice(0, MOST_ORIGINS)
     .map(({ url, route, healthy, active_requests: active }) =>
-      [code(url), route, healthy ? badge('good', 'In use') : badge('bad', 'Out'), count(active)])
-  const columns = [{ title: 'Origin' }, { title: 'Route' }, { title: 'State' },
-    { title: 'Active', numeric: true }]
+      [html('span', {}, code(url), html('small', {}, `Route ${route}`)),
+        healthy ? badge('good', 'In use') : badge('bad', 'Out'), count(active)])
+  const columns = [{ title: 'Origin' }, { title: 'State' }, { title: 'Active', numeric: true }]
   const cut = rows.length < origins.length ? `; the first ${rows.length} are listed` : ''
   fill(byId('origins'),
     heading('Origins', html('p', {}, `${origins.length - out.length} of ${origins.length} in use${cut}`)),
@@ -80,7 +80,8 @@ function showOrigins (origins) {
 export function showNode (status) {
   fill(byId('identity'), [location.host, `version ${status.version}`,
     `up ${duration(Math.floor(status.uptime_seconds))}`,
-    counted(status.open_connections, 'connection')].join(' · '))
+    counted(status.open_connections, 'connection')]
+    .map(part => part.replaceAll(' ', '\u00a0')).join(' · '))
   showStore(status.store)
   showPolicy(status.policy)
   showReasons(status.reasons)
