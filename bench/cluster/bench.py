@@ -1,7 +1,7 @@
 """Adaptive consistent hashing against a static ring and one large cache.
 
 Everything is simulated, so the figures repeat exactly, apart from those of processor time. It takes
-about a minute of processor time.
+about three minutes of processor time.
 """
 
 import argparse

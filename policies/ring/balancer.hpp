@@ -30,7 +30,7 @@ struct Decision {
 //
 // It remembers a bounded sample of earlier windows, since one window seldom fills a cache. So keep
 // one for as long as the node leads; a new one only needs some windows before it moves anything.
-// One thread at a time, and not one that serves: a call may take tens of milliseconds.
+// One thread at a time, and not one that serves: a call may take a fifth of a second.
 class Balancer {
  public:
   explicit Balancer(BalancerOptions options = {});
