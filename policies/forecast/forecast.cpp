@@ -47,7 +47,10 @@ class Forecast final : public Policy {
       // leaves. So a large object must still be worth it by then.
       const float refill = static_cast<float>(newcomer.size) / inflow_;
       const float age = ghost->age(forecaster_.now()) + refill;
-      if (!ranking_.outranks_victims(newcomer_, age, shortfall)) return false;
+      if (!ranking_.outranks_victims(newcomer_, age, shortfall)) {
+        ghost->turn_out();
+        return false;
+      }
     }
     ghosts_.erase(*ghost);
     return true;
@@ -55,6 +58,7 @@ class Forecast final : public Policy {
 
   Entry& evict(const Access& /*access*/) override {
     Entry& victim = ranking_.least();
+    ranking_.past_of(victim).turn_out();
     on_remove(victim);
     return victim;
   }
@@ -110,7 +114,7 @@ class Forecast final : public Policy {
   static constexpr float kLeastInflow = 1e-3F;
 
   void on_request(Past& past, std::uint64_t size, const Access& access, bool missed) {
-    forecaster_.on_request(past, size, missed);
+    forecaster_.on_request(past, size, missed, past.cost());
     if constexpr (kWeighsDelay) past.delay.on_request(access.time, fetch_time(access));
     inflow_ = std::max(inflow_ * (1 - kInflowWeight), kLeastInflow);
   }

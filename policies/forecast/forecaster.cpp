@@ -15,6 +15,8 @@ constexpr float kUnstretchedResidents = 2048;
 // How far back the learner's spells reach.
 constexpr float kTurnovers = 24;
 constexpr float kLeastReach = 1 << 18;
+// In misses saved against LRU, for each resident.
+constexpr float kClearLead = 1.0F / 32;
 
 ml::TrainerOptions options_for(const Context& context, Parameters& parameters) {
   ml::TrainerOptions options = trainer_options(context, parameters);
@@ -29,12 +31,14 @@ Forecaster::Forecaster(const Context& context, Parameters& parameters)
                         ? 1 / (static_cast<float>(context.capacity) + 1)
                         : 0),
       random_(context.seed),
+      regret_(context.capacity),
       trainer_(std::make_unique<Learner>(context.seed), options_for(context, parameters)) {
   renew_curves();
 }
 
-void Forecaster::on_request(Record& record, std::uint64_t size, bool missed) {
+void Forecaster::on_request(Record& record, std::uint64_t size, bool missed, float cost) {
   tick(missed);
+  watch_for_change(record, size, missed, cost);
   if (record.watch() != 0) report(Report::Kind::requested, record);
   traffic_.on_request(record, now_, stretch_);
   if (size != 0) record.set_size(size);
@@ -47,7 +51,10 @@ void Forecaster::on_request(Record& record, std::uint64_t size, bool missed) {
 }
 
 void Forecaster::on_size(Record& record, std::uint64_t size) {
-  if (record.set_size(size) && record.watch() != 0) report(Report::Kind::revised, record);
+  const auto before = static_cast<double>(record.rough_size());
+  if (!record.set_size(size)) return;
+  regret_.count_bytes(record.last_request(), static_cast<double>(size) - before, now_);
+  if (record.watch() != 0) report(Report::Kind::revised, record);
 }
 
 void Forecaster::on_forget(const Record& record) {
@@ -70,6 +77,11 @@ std::vector<Gauge> Forecaster::gauges() const {
   gauges.push_back({"forecast_sampled_ratio",
                     "Share of recent requests that the model learns from.",
                     std::min(share_ * mean_interest_, 1.0F)});
+  gauges.push_back({"forecast_breaks", "Recent moments at which the traffic left its old objects.",
+                    static_cast<double>(breaks_.count())});
+  gauges.push_back({"forecast_lead_misses",
+                    "Misses saved against LRU of late. Below zero, the policy leans towards LRU.",
+                    regret_.lead()});
   return gauges;
 }
 
@@ -83,6 +95,20 @@ void Forecaster::tick(bool missed) {
   if (trainer_.model() == nullptr && std::abs(unit_for(residents_) * per_unit_ - 1) > 0.25F) {
     renew_curves();
   }
+}
+
+void Forecaster::watch_for_change(const Record& record, std::uint64_t size, bool missed,
+                                  float cost) {
+  const std::uint64_t last = record.last_request();
+  const std::uint64_t rough = record.rough_size();
+  const std::uint64_t before = ml::encode(size) == ml::encode(rough) ? size : rough;
+  regret_.score(record, missed, cost, residents_);
+  regret_.count_bytes(last, -static_cast<double>(before), now_);
+  regret_.count_bytes(now_, static_cast<double>(size != 0 ? size : rough), now_);
+  breaks_.on_request(last, now_);
+  if (requests_ % Breaks::kBlock != 0) return;
+  regret_.forgive(Breaks::kBlock, now_);
+  breaks_.review(now_, residents_, regret_.lead() > kClearLead * static_cast<float>(residents_));
 }
 
 void Forecaster::renew_curves() {

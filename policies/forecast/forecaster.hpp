@@ -1,6 +1,8 @@
 #pragma once
 
+#include "policies/forecast/breaks.hpp"
 #include "policies/forecast/learner.hpp"
+#include "policies/forecast/regret.hpp"
 #include "policies/parameters.hpp"
 #include "policies/policy.hpp"
 #include "policies/random.hpp"
@@ -15,8 +17,8 @@ class Forecaster {
 
   std::uint64_t now() const { return now_; }
 
-  // `size` is zero when it is not known.
-  void on_request(Record& record, std::uint64_t size, bool missed);
+  // `size` is zero when it is not known. `cost` is that of a miss, and above zero.
+  void on_request(Record& record, std::uint64_t size, bool missed, float cost);
   // For a size that came after the request, or changed.
   void on_size(Record& record, std::uint64_t size);
   void on_forget(const Record& record);
@@ -34,11 +36,20 @@ class Forecaster {
   // Changes whenever earlier curves go out of date, and is never zero.
   std::uint32_t version() const { return version_; }
 
+  // Lowers the worth of an object that the traffic seems to have left behind.
+  Log discount(const Record& record) const {
+    return breaks_.discount(record.last_request()) + regret_.discount(record.last_request());
+  }
+  bool discounts() const { return breaks_.count() > 0 || regret_.discounts(); }
+  // Changes whenever earlier worths go out of date.
+  std::uint32_t worth_version() const { return version_ + breaks_.version(); }
+
   std::uint64_t memory_bytes() const { return trainer_.memory_bytes(); }
   std::vector<Gauge> gauges() const;
 
  private:
   void tick(bool missed);
+  void watch_for_change(const Record& record, std::uint64_t size, bool missed, float cost);
   void renew_curves();
   void adjust_share();
   float interest_in(const Record& record, std::uint64_t size) const;
@@ -48,6 +59,8 @@ class Forecaster {
   float per_capacity_;
   Random random_;
   Traffic traffic_;
+  Breaks breaks_;
+  Regret regret_;
   std::uint64_t now_ = 1;
   std::uint64_t requests_ = 0;
   std::uint64_t residents_ = 0;

@@ -1,5 +1,6 @@
 #include "policies/forecast/learner.hpp"
 
+#include "base/error.hpp"
 #include "ml/boosting.hpp"
 
 namespace larder::policies::forecast {
@@ -13,11 +14,23 @@ constexpr std::size_t kLookAt = 4096;
 constexpr float kSteadyError = 0.1F;
 constexpr std::uint64_t kFitsPerGrowth = 10;
 
+// The default policy must serve without it. Warns once in a process.
+bool has_xgboost() {
+  static const bool loaded = [] {
+    try {
+      ml::load_xgboost();
+      return true;
+    } catch (const UserError& error) {
+      log::warning("forecast: going on without trees, and so with more misses: {}", error.what());
+      return false;
+    }
+  }();
+  return loaded;
+}
+
 }  // namespace
 
-Learner::Learner(std::uint64_t seed) : seed_(seed), next_look_(kFirstFit) {
-  ml::load_xgboost();
-}
+Learner::Learner(std::uint64_t seed) : seed_(seed), next_look_(kFirstFit) {}
 
 void Learner::absorb(const Report& report) {
   if (report.number != latest_.number + 1) lose_open_spells();
@@ -56,10 +69,16 @@ void Learner::lose_open_spells() {
 }
 
 std::optional<Model> Learner::train(ml::Pacer& pacer) {
+  if (!has_trees_.has_value()) {
+    has_trees_ = has_xgboost();
+    if (!due()) return std::nullopt;
+  }
   next_look_ = begun_ + std::min(begun_ / 4, kMostBetweenLooks);
   if (model_will_do()) return std::nullopt;
 
-  const bool grow = !model_ || begun_ >= 3 * grown_at_ || ++fits_since_growth_ >= kFitsPerGrowth;
+  if (!*has_trees_ && !model_) model_.emplace();
+  const bool grow =
+      *has_trees_ && (!model_ || begun_ >= 3 * grown_at_ || ++fits_since_growth_ >= kFitsPerGrowth);
   model_ = fit(spells_,
                {.now = latest_.now,
                 .unit = unit_for(latest_.residents),

@@ -24,7 +24,8 @@ class Learner final : public ml::Learner<Report, Model> {
   explicit Learner(std::uint64_t seed);
 
   void absorb(const Report& report) override;
-  bool due() const override { return begun_ >= next_look_; }
+  // It is due at once, to load XGBoost where that holds up neither a start nor a request.
+  bool due() const override { return !has_trees_.has_value() || begun_ >= next_look_; }
   std::optional<Model> train(ml::Pacer& pacer) override;
   void resume(const Model& model) override;
   std::uint64_t memory_bytes() const override {
@@ -41,6 +42,7 @@ class Learner final : public ml::Learner<Report, Model> {
   std::size_t newest_ = 0;
   Report latest_;
   std::optional<Model> model_;
+  std::optional<bool> has_trees_;  // Whether XGBoost could be loaded.
   // Counted in spells begun.
   std::uint64_t begun_ = 0;
   std::uint64_t next_look_;

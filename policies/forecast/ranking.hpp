@@ -83,6 +83,7 @@ class Ranking {
     sweep(sweep_);
     reserved_ -= reserved_ > 0 ? 1 : 0;
     victim_worth_ = list_.front().worth;
+    victim_was_discounted_ = first_is_discounted();
     return *list_.front().entry;
   }
 
@@ -108,6 +109,9 @@ class Ranking {
  private:
   static constexpr std::size_t kListed = 16;
   static constexpr std::size_t kSweepPerOffer = 4;
+  static constexpr std::size_t kRowsPerLeap = 8;
+  static constexpr std::size_t kMostSweepsForDiscounted = 8;
+  static constexpr std::uint32_t kGoldenLeap = 0x9E3779B9;
   // A newcomer that outranks this many is taken to outrank the rest that it needs.
   static constexpr std::size_t kMostReserved = 256;
   static constexpr Log kRanks = 1 << 14;
@@ -126,7 +130,11 @@ class Ranking {
   }
 
   Log worth_at(const Row& row, float age) const {
-    return row.curve.at(age * forecaster_.per_unit()) + row.price;
+    return row.curve.at(age * forecaster_.per_unit()) + row.price + forecaster_.discount(row.past);
+  }
+
+  bool first_is_discounted() const {
+    return forecaster_.discount(rows_[list_.front().entry->slot].past) < 0;
   }
 
   // A candidate's worth is that of when it was listed, and may have fallen since.
@@ -148,11 +156,25 @@ class Ranking {
 
   bool plainly_hot(const Row& row, float age) const {
     const float wait = (age + row.past.longest_gap()) * forecaster_.per_unit();
-    return row.price - log_of(wait) - kHotMargin > victim_worth_;
+    return row.price - log_of(wait) - kHotMargin > victim_worth_ &&
+           forecaster_.discount(row.past) == 0;
   }
 
   // Leaves the list with at least one candidate.
   void sweep(std::size_t rows) {
+    if (!forecaster_.discounts()) return pass(rows);
+    // Objects that came together lie together. A steady hand would spend long stretches among the
+    // living, and evict them while the dead remain.
+    const std::size_t most = victim_was_discounted_ ? kMostSweepsForDiscounted * rows : rows;
+    for (std::size_t done = 0; done < rows || (done < most && !first_is_discounted());
+         done += kRowsPerLeap) {
+      leap_ += kGoldenLeap;
+      hand_ = (std::uint64_t{leap_} * rows_.size()) >> 32;
+      pass(std::min(rows, kRowsPerLeap));
+    }
+  }
+
+  void pass(std::size_t rows) {
     const std::uint64_t now = forecaster_.now();
     const std::uint32_t version = forecaster_.version();
     const std::size_t total = rows_.size();
@@ -197,18 +219,20 @@ class Ranking {
   }
 
   void drop_old_list() {
-    if (std::exchange(list_version_, forecaster_.version()) != forecaster_.version())
-      shorten_list(0);
+    const std::uint32_t version = forecaster_.worth_version();
+    if (std::exchange(list_version_, version) != version) shorten_list(0);
   }
 
   Forecaster& forecaster_;
   std::size_t sweep_;
   Chunks<Row, 256> rows_;
   std::size_t hand_ = 0;
+  std::uint32_t leap_ = 0;       // Where the hand last leapt to, as a share of 2^32.
   std::vector<Candidate> list_;  // By rising worth.
   std::size_t reserved_ = 0;     // Its length beyond kListed, for the victims of a newcomer.
   std::uint32_t list_version_ = 0;
   Log victim_worth_ = 0;
+  bool victim_was_discounted_ = false;
 };
 
 }  // namespace larder::policies::forecast

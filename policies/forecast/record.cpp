@@ -45,6 +45,7 @@ void Record::on_request(std::uint64_t now, int stretch) {
     const Counts left = kLeftAfter[std::max(gap - stretch, 0)];
     for (std::size_t i = 0; i < kCounts; ++i) counts_[i] = pack(unpack(counts_[i]) * left[i] + 1);
   }
+  turned_out_ = 0;
   last_request_ = now;
 }
 

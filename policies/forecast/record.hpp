@@ -40,6 +40,13 @@ class Record {
   // The count that fades slowest.
   ml::Code count() const { return code_of(counts_.back()); }
 
+  // At most an eighth below the true one, and zero when that is not known.
+  std::uint64_t rough_size() const { return static_cast<std::uint64_t>(ml::decode(rest_.size)); }
+
+  // Whether the policy has evicted or refused it since its last request.
+  bool turned_out() const { return turned_out_ != 0; }
+  void turn_out() { turned_out_ = 1; }
+
   Watch watch() const { return watch_; }
   void set_watch(Watch watch) { watch_ = watch; }
   void set_company(const Company& company) { rest_.company = company; }
@@ -65,7 +72,8 @@ class Record {
   // A count is kept as its logarithm, with 4096 steps to a doubling.
   static ml::Code code_of(std::uint16_t count) { return static_cast<ml::Code>(count >> 8); }
 
-  std::uint64_t last_request_ : 48 = 0;
+  std::uint64_t last_request_ : 47 = 0;
+  std::uint64_t turned_out_ : 1 = 0;
   Watch watch_ = 0;
   // Of requests, each fading with its own half-life.
   std::array<std::uint16_t, kCounts> counts_{};
