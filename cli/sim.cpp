@@ -109,7 +109,7 @@ Command sim_command() {
   return {
       .name = "sim",
       .summary = "Show what each policy and cache size would do on a trace or access log",
-      .example = "larder sim access.log --policy lru,scip --size 1%,64GiB",
+      .example = "larder sim access.log --policy lru,forecast --size 1%,64GiB",
       .options = with_trace_options({
           trace_argument(),
           {.name = "--policy", .value = "NAMES", .help = policy_help(), .repeats = true},

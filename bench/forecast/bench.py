@@ -22,6 +22,7 @@ SPLICED = {
     "spliced, real": ["wiki-text-windows", "nasa-1995-day", "cloudphysics-block",
                       "lrb-client-100k"],
     "spliced, nasa four times": ["nasa-1995-day"] * 4,
+    "spliced, nasa and web07 twice": ["nasa-1995-day", "web07-nosize"] * 2,
 }
 SIZES = ["1%", "10%", "30%"]
 BURSTY = f"generate:burst:{GENERATED},period=2000,share=0.4"

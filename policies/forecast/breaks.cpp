@@ -13,6 +13,9 @@ constexpr float kProof = 30;
 // However long a break has lasted, a few dozen crossings too many end it.
 constexpr float kMostEvidence = 2 * kProof;
 constexpr std::size_t kMostBreaks = 4;
+// For a policy that cannot wait: while nothing at all has crossed, the old objects rank below the
+// least hopeful newcomer.
+constexpr float kNextToNone = 0x1p-20F;
 
 // In a scan, fewer than one request in this many is a repeat.
 constexpr std::uint64_t kScanRepeatsOneIn = 10;
@@ -64,15 +67,15 @@ void Breaks::on_request(std::uint64_t last, std::uint64_t now) {
   ++gaps_[class_of(now - last)];
 }
 
-void Breaks::review(std::uint64_t now, std::uint64_t residents, bool ahead) {
+void Breaks::review(std::uint64_t now, std::uint64_t residents, bool can_wait) {
   requests_ += kBlock;
   const PerGap longer = shares_longer();
   fade(residents);
-  review_breaks(now, residents);
+  review_breaks(now, residents, can_wait);
   for (std::size_t i = 0; i < suspects_.size(); ++i) {
     Moment& suspect = suspects_[i];
     suspect.weigh(now, longer);
-    const bool waits = ahead && suspect.expected <= patience_ && suspect.looks_like_scan(now);
+    const bool waits = can_wait && suspect.expected <= patience_ && suspect.looks_like_scan(now);
     if (suspect.evidence >= kProof && !waits) {
       begin_break(suspect, longer);
       return suspect_afresh(now, residents);
@@ -104,10 +107,11 @@ void Breaks::fade(std::uint64_t residents) {
   patience_ = faded(patience_, loss / kLongMemory);
 }
 
-void Breaks::review_breaks(std::uint64_t now, std::uint64_t residents) {
+void Breaks::review_breaks(std::uint64_t now, std::uint64_t residents, bool can_wait) {
   for (Moment& each : breaks_) {
     each.weigh(now, each.longer);
-    each.discount = std::min(log_of((each.seen + 1) / (each.expected + 1)), 0);
+    each.discount =
+        std::min(log_of((each.seen + (can_wait ? 1 : kNextToNone)) / (each.expected + 1)), 0);
     if (each.evidence <= 0 && each.looks_like_scan(now)) {
       patience_ = std::max(patience_, kPatiencePerScan * each.expected);
     }

@@ -17,9 +17,9 @@ class Breaks {
 
   // `last` is the object's request before this one, or zero.
   void on_request(std::uint64_t last, std::uint64_t now);
-  // Call after every kBlock requests. A policy that is `ahead` of LRU can afford to sit out what
-  // looks like a scan.
-  void review(std::uint64_t now, std::uint64_t residents, bool ahead);
+  // Call after every kBlock requests. If the policy `can_wait`, what looks like a scan is no break
+  // until it has outlasted earlier scans.
+  void review(std::uint64_t now, std::uint64_t residents, bool can_wait);
   static constexpr std::uint64_t kBlock = 32;
 
   // For an object that was last asked for at `last`. Never above zero.
@@ -37,7 +37,7 @@ class Breaks {
   using PerGap = std::array<float, 64>;
 
   struct Moment {
-    void weigh(std::uint64_t now, const PerGap& longer);
+    void weigh(std::uint64_t now, const PerGap& shares);
     bool looks_like_scan(std::uint64_t now) const;
 
     std::uint64_t at = 0;
@@ -54,7 +54,7 @@ class Breaks {
 
   PerGap shares_longer() const;
   void fade(std::uint64_t residents);
-  void review_breaks(std::uint64_t now, std::uint64_t residents);
+  void review_breaks(std::uint64_t now, std::uint64_t residents, bool can_wait);
   void begin_break(const Moment& moment, const PerGap& longer);
   void suspect_afresh(std::uint64_t now, std::uint64_t residents);
 

@@ -108,7 +108,10 @@ void Forecaster::watch_for_change(const Record& record, std::uint64_t size, bool
   breaks_.on_request(last, now_);
   if (requests_ % Breaks::kBlock != 0) return;
   regret_.forgive(Breaks::kBlock, now_);
-  breaks_.review(now_, residents_, regret_.lead() > kClearLead * static_cast<float>(residents_));
+  // Sitting out a scan that proves to be a loop costs up to one refill of the cache.
+  const bool can_wait =
+      regret_.has_turned_over() || regret_.lead() > kClearLead * static_cast<float>(residents_);
+  breaks_.review(now_, residents_, can_wait);
 }
 
 void Forecaster::renew_curves() {

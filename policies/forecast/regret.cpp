@@ -59,6 +59,7 @@ void Regret::begin_epoch(std::uint64_t start) {
     held += epochs_[--first].bytes;
     if (held <= (1 - kEdgeShare) * capacity_) edge_ = epochs_[first].start;
   }
+  for (std::size_t i = 0; i < first; ++i) let_go_ += epochs_[i].bytes;
   epochs_.erase(epochs_.begin(), epochs_.begin() + static_cast<std::ptrdiff_t>(first));
 }
 

@@ -28,6 +28,8 @@ class Regret {
   bool discounts() const { return discount_ != 0; }
   // Misses of the usual cost that were saved against LRU, within bounds.
   float lead() const { return lead_; }
+  // Whether LRU has let go of a whole cache's worth.
+  bool has_turned_over() const { return let_go_ >= capacity_; }
 
  private:
   struct Epoch {
@@ -39,6 +41,7 @@ class Regret {
   void merge_small_epochs();
 
   double capacity_;
+  double let_go_ = 0;
   std::vector<Epoch> epochs_{Epoch{}};  // The first begins LRU's contents.
   std::uint64_t edge_ = 0;              // Before it lie LRU's next victims too.
   float lead_ = 0;

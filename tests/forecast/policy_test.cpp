@@ -8,6 +8,8 @@
 #include "policies/engine.hpp"
 #include "policies/random.hpp"
 #include "tests/learned/workloads.hpp"
+#include "tests/support/paths.hpp"
+#include "tests/support/temp_dir.hpp"
 
 namespace larder::policies {
 namespace {
@@ -38,10 +40,11 @@ struct Host {
         [&](const Entry& saved) { engine.restore(entries[saved.key] = saved, {}, forget); });
   }
 
-  int misses(const std::string& workload) {
+  // Each `site` has objects of its own.
+  int misses(const std::string& workload, std::uint64_t site = 0) {
     int count = 0;
     trace::for_each_request(*generated(workload), [&](const trace::Request& each) {
-      count += request(each.id, each.size) ? 0 : 1;
+      count += request(each.id ^ (site << 48), each.size) ? 0 : 1;
     });
     return count;
   }
@@ -76,6 +79,67 @@ TEST(Forecast, BeatsLruThroughScansLoopsAndReversals) {
         runs_of(*generated(pattern + ":requests=40000,objects=4000"), "forecast,lru", "20%");
     EXPECT_LT(runs[0].total.byte_miss_ratio(), 0.98 * runs[1].total.byte_miss_ratio()) << pattern;
   }
+}
+
+// LRU misses hardly anything twice here, as the cache can hold each part whole.
+TEST(Forecast, KeepsUpWithLruWhenAllContentIsReplaced) {
+  const auto misses = [](std::string_view spec, std::uint64_t seed) {
+    Host host(spec, {.capacity = 4000, .seed = seed});
+    int count = 0;
+    std::uint64_t site = 0;
+    for (const std::string pattern : {"zipf", "loop", "zipf", "reversal"}) {
+      count += host.misses(pattern + ":requests=15013,objects=3000,sizes=fixed,size=1", ++site);
+    }
+    return count;
+  };
+  for (const std::uint64_t seed : {1, 2}) {
+    EXPECT_LE(misses("forecast", seed), 1.01 * misses("lru", seed)) << seed;
+  }
+}
+
+TEST(Forecast, ABreakEndsWhenTheOldObjectsReturnAndTheNextScanIsSatOut) {
+  Host host("forecast", {.capacity = 500});
+  const auto breaks = [&] { return test::gauge(host.engine.gauges(), "forecast_breaks"); };
+  const std::string usual = "zipf:requests=10000,objects=3000,sizes=fixed,size=1";
+  const std::string scan = "loop:requests=1000,objects=1000,sizes=fixed,size=1";
+  host.misses(usual);
+  EXPECT_EQ(breaks(), 0);
+  host.misses(scan, 1);
+  EXPECT_EQ(breaks(), 1);
+  host.misses(usual + ",seed=2");
+  EXPECT_EQ(breaks(), 0);
+  host.misses(scan, 2);
+  EXPECT_EQ(breaks(), 0);
+  EXPECT_TRUE(host.entries.contains(0));
+}
+
+TEST(Forecast, ScoresItselfAgainstLruButNotForPurges) {
+  const std::string workload = "zipf:requests=3000,objects=1000,sizes=fixed,size=1";
+  const auto lead = [](const Host& host) {
+    return test::gauge(host.engine.gauges(), "forecast_lead_misses");
+  };
+  Host tight("forecast", {.capacity = 50});
+  const int saved = Host("lru", {.capacity = 50}).misses(workload) - tight.misses(workload);
+  EXPECT_GT(saved, 100);
+  EXPECT_NEAR(lead(tight), std::min(saved, 250), 40);
+
+  Host roomy("forecast", {.capacity = 2000});
+  roomy.misses(workload);
+  for (auto& [key, entry] : roomy.entries) roomy.engine.remove(entry);
+  roomy.entries.clear();
+  roomy.misses(workload);
+  EXPECT_EQ(lead(roomy), 0);
+}
+
+// A released node saved the file, after a replay of generated Zipf traffic.
+TEST(Forecast, OpensAModelOfTheFirstLayout) {
+  const test::TempDir dir;
+  std::filesystem::copy_file(test::source_dir() / "tests/forecast/layout-1.model",
+                             dir.path() / "forecast.model");
+  Host host("forecast", {.capacity = 200, .services = {.model_directory = dir.path()}});
+  const std::string workload = "zipf:requests=3000,objects=4000,sizes=fixed,size=1";
+  EXPECT_EQ(test::gauge(host.engine.gauges(), "model_in_use"), 1);
+  EXPECT_LT(host.misses(workload), 0.97 * Host("lru", {.capacity = 200}).misses(workload));
 }
 
 // Counts mislead here, and LRU is the best that a policy can do.

@@ -164,6 +164,16 @@ TEST_F(Serving, AnUnwritableStoreStopsTheStart) {
   expect_refusal(bound_by_modes + command(), "Permission denied");
 }
 
+TEST_F(Serving, TheDefaultPolicyWarnsAndServesWithoutXgboost) {
+  configure();
+  dir.write("libxgboost.so.0", "damaged");
+  node.emplace(Words{"env", "LD_LIBRARY_PATH=" + dir.path().string()} + command());
+  url = all_after(node->wait_for_line("listening on"), "listening on ").at(0);
+  EXPECT_TRUE(holds(node->wait_for_line("going on without trees"), "install libxgboost0"));
+  warm({"/a"});
+  stop();
+}
+
 TEST_F(Serving, ASecondNodeOnTheStoreIsRefused) {
   start();
   warm({"/a"});
