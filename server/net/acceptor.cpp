@@ -1,5 +1,7 @@
 #include "server/net/acceptor.hpp"
 
+#include <algorithm>
+#include <array>
 #include <climits>
 #include <system_error>
 
@@ -11,7 +13,7 @@
 namespace larder::net {
 namespace {
 
-constexpr Duration kPauseWhenExhausted = std::chrono::milliseconds(100);
+constexpr Duration kPauseWhenFailing = std::chrono::milliseconds(100);
 constexpr int kSocketFlags = SOCK_CLOEXEC | SOCK_NONBLOCK;
 
 std::string_view cure_for(int error) {
@@ -20,8 +22,11 @@ std::string_view cure_for(int error) {
   return "";
 }
 
-bool is_exhaustion(int error) {
-  return error == EMFILE || error == ENFILE || error == ENOBUFS || error == ENOMEM;
+// The errors that accept(2) lists as those of the new connection.
+bool concerns_one_connection(int error) {
+  constexpr std::array kErrors{ECONNABORTED, EPROTO,       ENETDOWN,   ENOPROTOOPT, EHOSTDOWN,
+                               ENONET,       EHOSTUNREACH, EOPNOTSUPP, ENETUNREACH};
+  return std::ranges::count(kErrors, error) > 0;
 }
 
 // Leaves the port that was bound in `at`. False, with errno set, on failure.
@@ -64,7 +69,7 @@ void Acceptor::close() {
 }
 
 Task<> Acceptor::run(std::function<void(const Accepted&)> on_accepted) {
-  bool exhausted = false;
+  bool failing = false;
   while (socket_.descriptor() >= 0 && !loop_.stopping()) {
     SocketAddress peer;
     const int socket = ::accept4(socket_.descriptor(), peer.raw(), &peer.size, kSocketFlags);
@@ -72,20 +77,19 @@ Task<> Acceptor::run(std::function<void(const Accepted&)> on_accepted) {
     if (socket >= 0) {
       on_accepted({socket, peer.address()});
       co_await loop_.yield();
-    } else if (is_exhaustion(error)) {
-      if (!std::exchange(exhausted, true)) {
-        log::error("cannot accept on {}: {}", address_.to_string(),
-                   std::system_category().message(error));
-      }
-      co_await loop_.sleep(kPauseWhenExhausted);
+    } else if (concerns_one_connection(error)) {
+      co_await loop_.yield();
     } else if (error == EAGAIN) {
-      exhausted = false;
+      failing = false;
       socket_.in().found_dry();
       socket_.in().begin();
       co_await socket_.in().wait(Signal::kForever);
     } else {
-      // That connection failed before it was accepted. Others may be waiting behind it.
-      co_await loop_.yield();
+      if (!std::exchange(failing, true)) {
+        log::error("cannot accept on {}: {}", address_.to_string(),
+                   std::system_category().message(error));
+      }
+      co_await loop_.sleep(kPauseWhenFailing);
     }
   }
   socket_.close();

@@ -198,6 +198,10 @@ void Loop::sweep() {
 
 void Deadline::set(Duration from_now) {
   at_ = loop_.clock_.monotonic() + from_now;
+  set_again();
+}
+
+void Deadline::set_again() {
   loop_.earliest_ = std::min(loop_.earliest_, at_);
   if (link_to_this_ != nullptr) return;
   next_ = std::exchange(loop_.armed_, this);

@@ -103,6 +103,8 @@ class Deadline {
   Deadline& operator=(const Deadline&) = delete;
 
   void set(Duration from_now);
+  // For the time that it was last set to.
+  void set_again();
   void clear();
 
  private:

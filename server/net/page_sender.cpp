@@ -39,10 +39,11 @@ class Pipe {
     if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) return false;
     out_.reset(ends[0]);
     in_.reset(ends[1]);
-    // Without the size it takes more calls, and without the sink a new pipe now and then.
-    ::fcntl(in_.get(), F_SETPIPE_SZ, static_cast<int>(kMostOffer));
+    // Without the sink, it takes a new pipe now and then.
     sink_.reset(::open("/dev/null", O_WRONLY | O_CLOEXEC));
-    return true;
+    // A user's pipes share a quota, and through a small one lending is slower than copying.
+    forbidden_ = ::fcntl(in_.get(), F_SETPIPE_SZ, static_cast<int>(kMostOffer)) < 0;
+    return !forbidden_;
   }
 
   std::size_t move_to(int target, std::size_t size) const {

@@ -20,7 +20,11 @@ Task<IoStatus> Socket::Direction::wait(Duration timeout, bool crossed) {
   if (interruption_ != IoStatus::ok || (side_.ready && !crossed)) co_return interruption_;
   side_.crossed = crossed;
   socket_.calls_since_wait_ = 0;
-  deadline_.set(timeout);
+  if (std::exchange(has_waited_, true)) {
+    deadline_.set_again();
+  } else {
+    deadline_.set(timeout);
+  }
   const Park park{{}, side_.waiter};
   co_await park;
   deadline_.clear();

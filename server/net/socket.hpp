@@ -21,13 +21,20 @@ class Socket {
    public:
     Direction(Socket& socket, Readiness::Side& side);
 
-    void begin() { interruption_ = socket_.loop_.stopping() ? IoStatus::cancelled : IoStatus::ok; }
+    void begin() {
+      interruption_ = socket_.loop_.stopping() ? IoStatus::cancelled : IoStatus::ok;
+      made_progress();
+    }
+    // Until then all waits share one timeout, or waking us for nothing would hold a connection
+    // open.
+    void made_progress() { has_waited_ = false; }
     IoStatus interruption() const { return interruption_; }
     // Ends the operation under way, if any.
     void interrupt(IoStatus why);
 
     bool ready() const { return side_.ready; }
     void found_dry() { side_.ready = false; }
+    void doubt_dryness() { side_.ready = true; }
 
     // `ok` means that the caller should try again. TLS may have to write in order to read, or the
     // reverse: with `crossed`, this waits for the other direction.
@@ -38,6 +45,7 @@ class Socket {
     Readiness::Side& side_;
     Deadline deadline_;
     IoStatus interruption_ = IoStatus::ok;
+    bool has_waited_ = false;
   };
 
   explicit Socket(Loop& loop) : loop_(loop) {}

@@ -146,15 +146,12 @@ Task<IoStatus> Stream::wait_for_tls(int result, Socket::Direction& direction, Du
 Task<IoStatus> Stream::start_tls(ssl_st* session, Duration timeout) {
   tls_ = session;
   if (session == nullptr || !carry_tls(socket_, session)) co_return fail(tls_error(nullptr));
-  const Duration give_up = loop_.clock().monotonic() + timeout;
   socket_.in().begin();
   for (;;) {
     forget_tls_errors();
     const int result = SSL_do_handshake(session);
     if (result == 1) break;
-    const Duration left = give_up - loop_.clock().monotonic();
-    if (left <= Duration(0)) co_return IoStatus::timed_out;
-    const IoStatus status = co_await wait_for_tls(result, socket_.in(), left);
+    const IoStatus status = co_await wait_for_tls(result, socket_.in(), timeout);
     if (status != IoStatus::ok) co_return status;
   }
   tls_open_ = true;
@@ -235,7 +232,7 @@ Task<IoStatus> Stream::write(std::span<const std::string_view> pieces, Duration 
       co_await loop_.yield();
       status = out.interruption();
     } else if (try_write(unsent)) {
-      continue;
+      out.made_progress();
     } else if (tls_ != nullptr) {
       status = co_await wait_for_tls(0, out, timeout);
     } else if (errno == EAGAIN) {
@@ -273,9 +270,10 @@ void Stream::reset_on_close() {
 }
 
 bool Stream::is_quiet() {
-  if (has_nothing_to_read()) return true;
   char byte = 0;
   if (tls_ != nullptr) {
+    // The loop's news may be a few milliseconds old.
+    socket_.in().doubt_dryness();
     forget_tls_errors();
     const int result = SSL_peek(tls_, &byte, 1);
     return result <= 0 && SSL_get_error(tls_, result) == SSL_ERROR_WANT_READ;

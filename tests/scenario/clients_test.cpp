@@ -1,9 +1,11 @@
 // What the listeners accept, refuse and limit.
 
 #include <fmt/core.h>
+#include <netinet/tcp.h>
 #include <openssl/ssl.h>
 
 #include "base/descriptors.hpp"
+#include "server/net/socket_address.hpp"
 #include "tests/scenario/certificate.hpp"
 #include "tests/scenario/expect.hpp"
 #include "tests/support/paths.hpp"
@@ -35,6 +37,25 @@ TEST(Clients, MayPipelineAndSendAByteAtATime) {
       EXPECT_TRUE(has_body(client.read(), target));
     EXPECT_TRUE(client.ends());
   }
+}
+
+TEST(Clients, CannotPutOffATimeoutWithBytesThatNeverReachUs) {
+  Rig rig(echo_target, "limits: {header_timeout: 30s}");
+  auto address = net::SocketAddress::of(*IpAddress::parse(rig.address().host), rig.address().port);
+  const int socket = ::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  ASSERT_EQ(::connect(socket, address.raw(), address.size), 0);
+  const int on = 1;
+  ::setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  Wire client(socket);
+  client.send("GET / HTTP/1.1\r\n");
+  for (int i = 0; i < 2; ++i) {
+    rig.settle();
+    rig.clock.advance(14s);
+    ASSERT_EQ(::send(socket, "x", 1, MSG_OOB), 1);
+  }
+  rig.settle();
+  rig.clock.advance(3s);
+  EXPECT_EQ(client.read().status(), 408);
 }
 
 TEST(Clients, AMalformedOrAmbiguousRequestIsRefusedAndItsConnectionClosed) {
