@@ -26,6 +26,7 @@ services:
     <<: *larder
     restart: "no"
     user: "0"
+    working_dir: /
     network_mode: none
     healthcheck: {disable: true}
     entrypoint: [sh, -ec]
