@@ -15,10 +15,12 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   add_compile_options(-Wno-restrict)
 endif()
 
+if(CMAKE_UNITY_BUILD AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # g++ takes an included .cpp for a header, whose types should hold no file-local ones.
+  add_compile_options(-Wno-subobject-linkage)
+endif()
+
 if(LARDER_SANITIZE)
-  # These are built whole and seldom, which is fastest with each room as one file.
-  set(CMAKE_UNITY_BUILD ON)
-  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
   add_compile_options(-O1 -g1 -fsanitize=${LARDER_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${LARDER_SANITIZE})
@@ -26,6 +28,10 @@ if(LARDER_SANITIZE)
     # Instrumented code trips this warning in the standard library; Asio's fences trip the other.
     add_compile_options(-Wno-maybe-uninitialized -Wno-tsan)
   endif()
+else()
+  # The hardening that Debian gives its own servers.
+  add_compile_options(-fstack-protector-strong $<$<CONFIG:Release>:-D_FORTIFY_SOURCE=2>)
+  add_link_options(LINKER:-z,relro LINKER:-z,now)
 endif()
 
 find_program(CCACHE ccache)

@@ -77,7 +77,7 @@ def tidy(commands: dict[str, str]) -> bool:
 
 
 def tidy_all(sources: list[str], jobs: int) -> bool:
-    database = json.loads(Path("build/compile_commands.json").read_text(encoding="utf-8"))
+    database = json.loads(Path("build-files/compile_commands.json").read_text(encoding="utf-8"))
     commands = {os.path.relpath(entry["file"]): entry["command"] for entry in database}
     unbuilt = [name for name in sources if name not in commands]
     for name in unbuilt:
