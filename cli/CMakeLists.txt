@@ -1,9 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(larder ${sources})
 set_target_properties(larder PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-set_source_files_properties(arguments.cpp manual.cpp PROPERTIES COMPILE_DEFINITIONS
-  "LARDER_VERSION=\"${PROJECT_VERSION}\"")
-target_link_options(larder PRIVATE LINKER:-z,relro,-z,now)
+target_compile_definitions(larder PRIVATE "LARDER_VERSION=\"${PROJECT_VERSION}\"")
 target_link_libraries(larder PRIVATE
   CLI11::CLI11
   larder_admin

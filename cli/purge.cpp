@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include "cli/commands.hpp"
 #include "config/load.hpp"
 #include "server/admin/client.hpp"
@@ -16,6 +18,10 @@ std::vector<cache::Purge> purges_asked(const Arguments& arguments) {
   return purges;
 }
 
+void print_nodes(std::string_view label, const std::vector<std::string>& names) {
+  if (!names.empty()) fmt::print("  {}: {}\n", label, fmt::join(names, " "));
+}
+
 int purge(const Arguments& arguments) {
   const std::vector<cache::Purge> purges = purges_asked(arguments);
   if (purges.empty()) {
@@ -24,12 +30,18 @@ int purge(const Arguments& arguments) {
   }
   const config::Admin node =
       config::load_admin(arguments.text("--config"), {.admin = arguments.text("--admin")});
+  bool complete = true;
   for (const cache::Purge& purge : purges) {
-    admin::send_purge(node, purge);
+    const cache::PurgeResult result = admin::send_purge(node, purge);
     fmt::print("{} {} {}\n", purge.soft ? "marked stale:" : "purged:",
                admin::kPurgeKinds.at(static_cast<std::size_t>(purge.kind)), purge.text);
+    print_nodes("confirmed", result.confirmed);
+    print_nodes("unreached", result.unreached);
+    complete = complete && result.complete;
   }
-  return 0;
+  if (complete) return 0;
+  fmt::print(stderr, "larder: some node may still serve what was purged: repeat the purge\n");
+  return 1;
 }
 
 Option subject(std::string name, std::string value, std::string help) {

@@ -35,8 +35,12 @@ config::Config load(const Arguments& arguments) {
 }
 
 void announce(const node::Node& node, const config::Config& config) {
-  log::info("store {}: {}, with {} of RAM and policy {}", config.store.path.string(),
-            format_size(config.store.size), format_size(config.store.ram), config.policy);
+  if (config.cluster && config.cluster->dispatcher) {
+    log::info("a dispatcher, with no store");
+  } else {
+    log::info("store {}: {}, with {} of RAM and policy {}", config.store.path.string(),
+              format_size(config.store.size), format_size(config.store.ram), config.policy);
+  }
   log::info("admin on http://{}", node.admin_address().to_string());
   const std::vector<HostPort> addresses = node.addresses();
   for (std::size_t i = 0; i < addresses.size(); ++i) {

@@ -1,7 +1,6 @@
 larder_room(admin larder_advisor larder_net larder_store Boost::json OpenSSL::Crypto
             PkgConfig::prometheus)
-set_source_files_properties(node_metrics.cpp status.cpp PROPERTIES COMPILE_DEFINITIONS
-  "LARDER_VERSION=\"${PROJECT_VERSION}\"")
+target_compile_definitions(larder_admin PRIVATE "LARDER_VERSION=\"${PROJECT_VERSION}\"")
 
 # The dashboard's files become the rows of a table in dashboard.cpp.
 set(type.html "text/html; charset=utf-8")
@@ -19,5 +18,4 @@ foreach(file ${files})
   string(APPEND rows "{\"/${path}\", \"${type${extension}}\", R\"embedded(${contents})embedded\"},\n")
 endforeach()
 file(CONFIGURE OUTPUT dashboard_files.inc CONTENT "@rows@" @ONLY)
-set_source_files_properties(dashboard.cpp PROPERTIES INCLUDE_DIRECTORIES
-  ${CMAKE_CURRENT_BINARY_DIR})
+target_include_directories(larder_admin PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

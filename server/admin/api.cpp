@@ -5,6 +5,7 @@
 #include <charconv>
 
 #include "base/error.hpp"
+#include "server/admin/cluster.hpp"
 #include "server/admin/dashboard.hpp"
 #include "server/admin/guard.hpp"
 #include "server/admin/messages.hpp"
@@ -42,6 +43,10 @@ net::Task<Reply> advice(const Call& call) {
   co_return Reply{.body = call.monitor.advice()};
 }
 
+net::Task<Reply> members(const Call& call) {
+  co_return Reply{.body = cluster_json(call.monitor.status().cluster.get())};
+}
+
 net::Task<Reply> summary(const Call& call) {
   co_return Reply{.body = call.monitor.summary()};
 }
@@ -72,11 +77,9 @@ net::Task<Reply> purge(const Call& call) {
   std::optional<Reply> refusal = co_await read_body(call.exchange, body);
   if (refusal) co_return std::move(*refusal);
   const cache::Purge asked = parse_purge(body);
-  const bool durable = co_await call.cache.purge(call.exchange.loop(), asked);
+  const cache::PurgeResult result = co_await call.cache.purge(call.exchange.loop(), asked);
   call.monitor.count_purge(asked.kind);
-  if (durable) co_return Reply{.body = to_json(asked)};
-  co_return error_reply(503,
-                        "the purge holds now, but the disk is failing, so a restart could undo it");
+  co_return Reply{.status = result.durable ? 200 : 503, .body = to_json(asked, result)};
 }
 
 // A plus stays one: a URL holds no spaces for it to stand for.
@@ -119,6 +122,7 @@ constexpr auto kEndpoints = std::to_array<Endpoint>({
     {"/advice", "GET", Access::guarded, advice},
     {"/status", "GET", Access::guarded, summary},
     {"/history", "GET", Access::guarded, history},
+    {"/cluster", "GET", Access::guarded, members},
     {"/inspect", "GET", Access::guarded, inspect},
     {"/purge", "POST", Access::guarded, purge},
 });

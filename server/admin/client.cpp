@@ -79,7 +79,7 @@ net::Task<> fulfil(std::promise<Answer>& promise, net::Task<Answer> task) {
 
 }  // namespace
 
-void send_purge(const config::Admin& node, const cache::Purge& purge) {
+cache::PurgeResult send_purge(const config::Admin& node, const cache::Purge& purge) {
   const std::string body = to_json(purge);
   std::promise<Answer> promise;
   std::future<Answer> future = promise.get_future();
@@ -91,7 +91,8 @@ void send_purge(const config::Admin& node, const cache::Purge& purge) {
 
   const Answer answer = future.get();
   // The traffic port passes a POST on, and many origins answer any with 200.
-  if (answer.status == 200 && answer.body == body) return;
+  const auto result = parse_purge_result(answer.body, purge);
+  if (answer.status == 200 && result) return *result;
   const std::string name = node.address.to_string();
   const std::string cause = error_message(answer.body);
   if (cause.empty()) {

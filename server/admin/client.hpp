@@ -7,6 +7,6 @@ namespace larder::admin {
 
 // Asks the node whose admin listener this is, and returns once the purge is durable. Throws
 // UserError.
-void send_purge(const config::Admin& node, const cache::Purge& purge);
+cache::PurgeResult send_purge(const config::Admin& node, const cache::Purge& purge);
 
 }  // namespace larder::admin

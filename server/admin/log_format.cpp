@@ -52,6 +52,9 @@ void append_json(std::string& out, const LogEntry& entry) {
   json.key("reason").text(entry.texts[LogEntry::reason]);
   json.key("route").text(entry.texts[LogEntry::route]);
   json.key("key").text(entry.texts[LogEntry::key]);
+  if (const std::string_view peer = entry.texts[LogEntry::peer]; !peer.empty()) {
+    json.key("peer").text(peer);
+  }
   json.key("duration_ms").thousandths(facts.duration.count());
   json.key("origin_ms").thousandths(facts.origin_wait.count());
   json.key("referer").text(entry.texts[LogEntry::referer]);

@@ -34,6 +34,7 @@ LogEntry LogEntry::of(const cache::RequestReport& report) {
   entry.texts[route] = report.route;
   entry.texts[key] = report.key;
   entry.texts[reason] = report.reason;
+  entry.texts[peer] = report.peer;
   if (const http::Request* request = report.request) {
     entry.facts.version = request->version;
     entry.texts[method] = request->method;

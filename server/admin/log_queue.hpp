@@ -16,7 +16,7 @@ namespace larder::admin {
 
 // What a line of the access log says, before it has a format.
 struct LogEntry {
-  enum Text { method, host, target, route, key, reason, referer, user_agent, text_count };
+  enum Text { method, host, target, route, key, reason, referer, user_agent, peer, text_count };
 
   struct Facts {
     Time time;

@@ -42,14 +42,53 @@ void write_variant(JsonWriter& json, const cache::StoredVariant& variant) {
   json.close(']').close('}');
 }
 
+void write_names(JsonWriter& json, const std::vector<std::string>& names) {
+  json.open('[');
+  for (const std::string& name : names) json.text(name);
+  json.close(']');
+}
+
+std::vector<std::string> read_names(const boost::json::value* list) {
+  std::vector<std::string> names;
+  if (list == nullptr || !list->is_array()) return names;
+  for (const boost::json::value& name : list->get_array()) {
+    if (name.is_string()) names.emplace_back(name.get_string());
+  }
+  return names;
+}
+
 }  // namespace
 
-std::string to_json(const cache::Purge& purge) {
+std::string to_json(const cache::Purge& purge, const cache::PurgeResult& result) {
   std::string out;
   JsonWriter json(out);
   json.open('{').key(kPurgeKinds.at(static_cast<std::size_t>(purge.kind))).text(purge.text);
-  json.key("soft").boolean(purge.soft).close('}');
+  json.key("soft").boolean(purge.soft);
+  if (!result.confirmed.empty() || !result.unreached.empty()) {
+    write_names(json.key("confirmed"), result.confirmed);
+    write_names(json.key("unreached"), result.unreached);
+    json.key("complete").boolean(result.complete);
+  }
+  if (!result.durable) {
+    json.key("error").text(
+        "the purge holds now, but the disk is failing, so a restart could undo it");
+  }
+  json.close('}');
   return out + '\n';
+}
+
+std::optional<cache::PurgeResult> parse_purge_result(std::string_view body,
+                                                     const cache::Purge& purge) {
+  std::string repeated = to_json(purge);
+  repeated.resize(repeated.rfind('}'));
+  boost::json::error_code error;
+  const boost::json::value parsed = boost::json::parse(body, error);
+  if (error || !body.starts_with(repeated)) return std::nullopt;
+  const boost::json::object& answer = parsed.get_object();
+  const boost::json::value* complete = answer.if_contains("complete");
+  return cache::PurgeResult{.confirmed = read_names(answer.if_contains("confirmed")),
+                            .unreached = read_names(answer.if_contains("unreached")),
+                            .complete = complete == nullptr || *complete == true};
 }
 
 cache::Purge parse_purge(std::string_view body) {
@@ -86,6 +125,7 @@ std::string to_json(const cache::Inspection& inspection) {
   json.open('{');
   json.key("key").text(inspection.key);
   json.key("route").text(inspection.route);
+  if (!inspection.owner.empty()) json.key("owner").text(inspection.owner);
   json.key("stored").boolean(!inspection.variants.empty());
   json.key("not_stored_reason").text(inspection.not_stored_reason);
   json.key("variants").open('[');

@@ -4,6 +4,7 @@
 
 #include "server/admin/access_log.hpp"
 #include "server/admin/advice.hpp"
+#include "server/admin/cluster.hpp"
 #include "server/admin/history.hpp"
 #include "server/admin/node_metrics.hpp"
 #include "server/admin/traffic.hpp"
@@ -18,8 +19,11 @@ class ThreadReporter final : public cache::Reporter {
       : counts_(counts), log_(log), queue_(log.add_thread()), tap_(tap) {}
 
   void request_ended(const cache::RequestReport& report) override {
-    counts_.count(report);
-    log_.record(queue_, report);
+    if (!report.for_peer) {
+      counts_.count(report);
+      log_.record(queue_, report);
+    }
+    if (!report.peer.empty()) return;
     if (const auto request = for_advisor(report)) tap_.record(*request);
   }
 
@@ -81,7 +85,9 @@ void Monitor::count_purge(cache::Purge::Kind kind) {
 std::vector<prometheus::MetricFamily> Monitor::Collect() const {
   Families families;
   traffic_->describe(families);
-  describe_node(status_(), families);
+  const NodeStatus status = status_();
+  describe_node(status, families);
+  if (status.cluster) describe_cluster(*status.cluster, families);
   describe_advice(advisor_->advice(), advisor_->cpu_seconds(), families);
   families.counter("access_log_dropped_lines_total", "Lines lost to a slow or failing log.")
       .add(log_->dropped());

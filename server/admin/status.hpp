@@ -3,12 +3,17 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "base/clock.hpp"
 #include "server/store/stats.hpp"
+
+namespace larder::cluster {
+struct Status;
+}  // namespace larder::cluster
 
 namespace larder::admin {
 
@@ -34,6 +39,7 @@ struct NodeStatus {
   bool last_reload_failed = false;
   std::vector<OriginStatus> origins;
   store::Stats store;
+  std::shared_ptr<const cluster::Status> cluster;  // Null on a single node.
 };
 
 // Requests since the start, by why they were bypassed, not stored or refused.

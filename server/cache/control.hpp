@@ -19,6 +19,14 @@ struct Purge {
   bool soft = false;
 };
 
+struct PurgeResult {
+  bool durable = true;  // On this node; false if the disk refused it.
+  // The nodes of a cluster, by name. Both are empty on a single node.
+  std::vector<std::string> confirmed;
+  std::vector<std::string> unreached;
+  bool complete = true;  // False if a node that was not reached may still serve what was purged.
+};
+
 struct StoredVariant {
   int status = 0;
   std::string headers;  // In wire form: see http::FieldsView.
@@ -33,6 +41,7 @@ struct StoredVariant {
 struct Inspection {
   std::string key;
   std::string route;
+  std::string owner;  // Empty on a single node.
   std::vector<StoredVariant> variants;
   // Why the latest response for this key was not stored, while that is still remembered.
   std::string not_stored_reason;
@@ -43,8 +52,8 @@ class Control {
  public:
   virtual ~Control() = default;
 
-  // The purge holds at once. Returns when it is durable, or false if the disk refused it.
-  virtual net::Task<bool> purge(net::Loop& loop, Purge purge) = 0;
+  // The purge holds at once. Returns when it is durable, or the disk has refused it.
+  virtual net::Task<PurgeResult> purge(net::Loop& loop, Purge purge) = 0;
   virtual net::Task<Inspection> inspect(net::Loop& loop, std::string url) = 0;
 };
 

@@ -23,14 +23,19 @@ bool Fill::suits(const Order& wanted) {
     return selecting_text(wanted.vary_names, wanted.request.fields) ==
            selecting_text(wanted.vary_names, order_.request.fields);
   }
-  if (known->kind != Answer::Kind::shared) return false;
-  if (!known->meta.serves(wanted.request.fields, wanted.codings)) return false;
+  return answer_suits(*known, wanted.request.fields, wanted.codings, wanted.slice);
+}
+
+bool Fill::answer_suits(const Answer& known, http::FieldsView request, http::CodingSet codings,
+                        std::optional<std::uint64_t> slice) {
+  if (known.kind != Answer::Kind::shared || !known.meta.serves(request, codings)) return false;
 
   // A range far ahead of a whole body comes sooner in slices.
-  const bool could_slice = wanted.slice && !order_.slice && !known->revalidated &&
-                           known->fields.view().has_token("Accept-Ranges", "bytes") &&
-                           http::strong_validator(known->fields);
-  return !could_slice || *wanted.slice <= spool_->size() / wanted.route->slice_size + 4;
+  const std::uint64_t slice_size = order_.route->slice_size;
+  const bool could_slice = slice && slice_size != 0 && !order_.slice && !known.revalidated &&
+                           known.fields.view().has_token("Accept-Ranges", "bytes") &&
+                           http::strong_validator(known.fields);
+  return !could_slice || *slice <= spool_->size() / slice_size + 4;
 }
 
 net::Task<std::shared_ptr<const Answer>> Fill::await_answer(net::Loop& loop,

@@ -64,6 +64,7 @@ struct Answer {
   std::optional<std::uint64_t> size;
   store::ObjectPtr object;   // What a request that is served from it counts as a hit of.
   bool revalidated = false;  // The body is then that of `object`.
+  bool borrowed = false;     // It came from the key's former owner.
 };
 
 // One fetch that any number of requests follow. It runs on the loop where it was ordered, and
@@ -80,6 +81,9 @@ class Fill {
   std::shared_ptr<const Answer> answer();
   // Whether a request with this order may be served from the fill, as far as is known yet.
   bool suits(const Order& wanted);
+  // The same once it has its answer, for a request with these fields that starts in this slice.
+  bool answer_suits(const Answer& known, http::FieldsView request, http::CodingSet codings,
+                    std::optional<std::uint64_t> slice);
   // Null if the loop is stopping. Interim responses go to `first_client`, if that is given.
   net::Task<std::shared_ptr<const Answer>> await_answer(net::Loop& loop,
                                                         net::Exchange* first_client);

@@ -35,15 +35,20 @@ bool matches(const config::Bypass& rules, const http::Request& request) {
 }
 
 // RFC 9111, section 4.4, and RFC 9875.
-void invalidate(const Visit& visit, const http::Response& response) {
-  store::Store& store = visit.worker.cache.store;
+net::Task<> invalidate(const Visit& visit, const http::Response& response) {
   const std::string& method = visit.request.method;
+  std::vector<Purge> purges;
   for (const std::string& target :
        http::invalidated_targets(method, visit.url, response.status, response.fields)) {
-    purge_url(store, *visit.site, {visit.url.tls, visit.url.authority, target}, false, {});
+    purges.push_back(purge_of(*visit.site, {visit.url.tls, visit.url.authority, target}));
   }
   for (const std::string& tag : http::invalidated_tags(method, response.fields)) {
-    store.purge(store::PurgeKind::tag, tag, false, {});
+    purges.push_back({Purge::Kind::tag, tag});
+  }
+  if (visit.worker.peers == nullptr) {
+    for (const Purge& purge : purges) apply_purge(visit.worker.cache.store, purge, {});
+  } else if (!purges.empty()) {
+    co_await visit.worker.peers->invalidate(visit.key, std::move(purges));
   }
 }
 
@@ -61,7 +66,7 @@ net::Task<> converse(Visit& visit, Trip& trip) {
   }
   visit.status.forward_status = response.status;
   if (response.status == 101) co_return co_await tunnel(visit, trip);
-  invalidate(visit, response);
+  co_await invalidate(visit, response);
   co_await relay(visit, trip, true);
 }
 

@@ -11,6 +11,9 @@ class Proxy final : public net::Handler {
 
   // Any thread may call it. It must come before the first request.
   void set_site(const Site& site);
+  // These two only on the loop.
+  Worker& worker() { return worker_; }
+  const std::shared_ptr<const Site>& site() const { return site_; }
 
   const config::Limits& limits() const override { return site_->limits; }
   net::Task<> handle(net::Exchange& exchange) override;

@@ -6,9 +6,9 @@ namespace larder::cache {
 
 using store::kChunkSize;
 
-net::Task<bool> Pump::run(Trip& trip) {
+net::Task<bool> Pump::run(Body& source) {
   for (;;) {
-    const Piece piece = co_await trip.read(size_, UINT64_MAX);
+    const Piece piece = co_await source.read(size_, UINT64_MAX);
     if (piece.status == Piece::Status::end && expected_.value_or(size_) == size_) break;
     if (piece.status != Piece::Status::ok) co_return false;
     if (expected_ && piece.bytes.size() > *expected_ - size_) co_return false;

@@ -14,7 +14,7 @@ class Pump {
 
   // True if the whole body came. By then it is in the store, and readers have seen neither its
   // last byte nor its end: a client that has a whole response will find it stored.
-  net::Task<bool> run(Trip& trip);
+  net::Task<bool> run(Body& source);
   // Lets the readers see the rest.
   void finish(bool whole);
 

@@ -1,5 +1,7 @@
 #include "server/cache/purge.hpp"
 
+#include <absl/strings/str_join.h>
+
 #include "base/error.hpp"
 #include "server/cache/lookup.hpp"
 
@@ -49,11 +51,40 @@ StoredVariant describe(const Copy& copy, Time now) {
           .fresh = freshness.ttl(now) > Duration(0)};
 }
 
+net::Task<PurgeResult> purge_alone(net::Loop& loop, store::Store& store, Purge purge) {
+  net::Completion<bool> saving(loop);
+  apply_purge(store, purge, saving.callback());
+  PurgeResult result;
+  result.durable = co_await saving.get();
+  co_return result;
+}
+
+std::string explanation_of(const PurgeResult& result) {
+  std::string text = "Purged.";
+  if (!result.confirmed.empty()) text += "\nConfirmed: " + absl::StrJoin(result.confirmed, " ");
+  if (!result.unreached.empty()) text += "\nUnreached: " + absl::StrJoin(result.unreached, " ");
+  return text;
+}
+
 }  // namespace
 
-void purge_url(store::Store& store, const Site& site, const http::Url& url, bool soft,
-               const store::Store::OnPurged& done) {
-  purge_both_schemes(store, store::PurgeKind::url, key_of(url, site.route_for(url)), soft, done);
+Purge purge_of(const Site& site, const http::Url& url) {
+  return {Purge::Kind::url, key_of(url, site.route_for(url))};
+}
+
+Purge normalised(const Site& site, Purge purge) {
+  if (purge.kind == Purge::Kind::tag) return purge;
+  const http::Url url = absolute_url(purge.text);
+  purge.text = key_of(url, purge.kind == Purge::Kind::url ? site.route_for(url) : nullptr);
+  return purge;
+}
+
+void apply_purge(store::Store& store, const Purge& purge, const store::Store::OnPurged& done) {
+  using store::PurgeKind;
+  if (purge.kind == Purge::Kind::tag)
+    return store.purge(PurgeKind::tag, purge.text, purge.soft, done);
+  const PurgeKind kind = purge.kind == Purge::Kind::url ? PurgeKind::url : PurgeKind::prefix;
+  purge_both_schemes(store, kind, purge.text, purge.soft, done);
 }
 
 net::Task<> serve_purge(Visit& visit) {
@@ -74,19 +105,21 @@ net::Task<> serve_purge(Visit& visit) {
     co_return co_await visit.answer_locally(
         400, "bad-request", "Only a plain path followed by .* can be purged by pattern.");
   }
-  store::Store& store = visit.worker.cache.store;
-  net::Completion<bool> saving(visit.worker.loop);
+  Purge purge = purge_of(site, visit.url);
   if (by_pattern) {
     http::Url prefix = visit.url;
     prefix.target.remove_suffix(2);
-    purge_both_schemes(store, store::PurgeKind::prefix, key_of(prefix, nullptr), soft,
-                       saving.callback());
-  } else {
-    purge_url(store, site, visit.url, soft, saving.callback());
+    purge = {Purge::Kind::prefix, key_of(prefix, nullptr)};
   }
-  const bool durable = co_await saving.get();
+  purge.soft = soft;
+  Worker& worker = visit.worker;
+  const net::Task<PurgeResult> purging = worker.peers != nullptr
+                                             ? worker.peers->purge(purge)
+                                             : purge_alone(worker.loop, worker.cache.store, purge);
+  const PurgeResult result = co_await purging;
   const std::string_view reason = by_pattern ? "purge-prefix" : "purge-url";
-  if (durable) co_return co_await visit.answer_locally(200, reason, "Purged.");
+  const std::string explanation = explanation_of(result);
+  if (result.durable) co_return co_await visit.answer_locally(200, reason, explanation);
   co_await visit.answer_locally(503, "disk-failing", "Purged, but the disk could not record it.");
 }
 
@@ -100,17 +133,8 @@ std::shared_ptr<const Site> Controller::site() {
   return site_;
 }
 
-net::Task<bool> Controller::purge(net::Loop& loop, Purge purge) {
-  net::Completion<bool> saving(loop);
-  if (purge.kind == Purge::Kind::tag) {
-    cache_.store.purge(store::PurgeKind::tag, purge.text, purge.soft, saving.callback());
-  } else if (purge.kind == Purge::Kind::url) {
-    purge_url(cache_.store, *site(), absolute_url(purge.text), purge.soft, saving.callback());
-  } else {
-    purge_both_schemes(cache_.store, store::PurgeKind::prefix,
-                       key_of(absolute_url(purge.text), nullptr), purge.soft, saving.callback());
-  }
-  co_return co_await saving.get();
+net::Task<PurgeResult> Controller::purge(net::Loop& loop, Purge purge) {
+  return purge_alone(loop, cache_.store, normalised(*site(), std::move(purge)));
 }
 
 net::Task<Inspection> Controller::inspect(net::Loop& loop, std::string url) {

@@ -40,6 +40,10 @@ struct RequestReport {
   Duration first_byte{0};
   Duration duration{0};
   Duration origin_wait{0};
+  // In a cluster. A request is counted and logged where it arrived, and advised on where it was
+  // looked up.
+  std::string_view peer;  // The node whose answer this was, if not this one.
+  bool for_peer = false;
 };
 
 // One request to an origin, reported when it ends.

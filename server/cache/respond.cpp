@@ -116,7 +116,7 @@ class Responder {
   }
 
   Task<bool> send_multipart(const http::ByteRanges& ranges) {
-    const std::string boundary = fmt::format("{:016x}", hash64(visit_.key, visit_.arrival.count()));
+    const std::string boundary = fmt::format("{:016x}", hash64(visit_.key, visit_.nonce()));
     const std::string_view type = reply_.fields.get("Content-Type").value_or("");
     const std::string ending = http::multipart_end(boundary);
     std::uint64_t length = ending.size();

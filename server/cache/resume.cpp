@@ -14,10 +14,25 @@ bool is_addressable_by_range(const Reply& reply) {
 }  // namespace
 
 Resumption::Resumption(Visit& visit, const Reply& reply, const Body& body)
-    : visit_(visit), reply_(reply) {
+    : worker_(visit.worker), visit_(&visit), reply_(reply) {
   const bool may_fall_behind = reply.meta != nullptr && body.is_live() &&
                                reply.size.value_or(UINT64_MAX) > store::kChunkSize;
   if (may_fall_behind && !is_addressable_by_range(reply)) sent_.emplace(visit.worker.cache.id);
+}
+
+Resumption::Resumption(Worker& worker, const Order& order, const Reply& reply)
+    : worker_(worker), order_(&order), reply_(reply) {
+  if (!is_addressable_by_range(reply)) sent_.emplace(worker.cache.id);
+}
+
+origin::Outgoing Resumption::request() const {
+  return order_ != nullptr ? order_->outgoing : visit_->outgoing_for_all();
+}
+
+void Resumption::start_trip(origin::Outgoing outgoing) {
+  const auto& site = order_ != nullptr ? order_->site : visit_->site;
+  const Route& route = order_ != nullptr ? *order_->route : *visit_->route;
+  trip_ = std::make_unique<Trip>(worker_, site, route, std::move(outgoing));
 }
 
 void Resumption::note_sent(std::uint64_t offset, std::string_view bytes) {
@@ -31,7 +46,7 @@ net::Task<Body*> Resumption::resume(std::uint64_t offset, std::uint64_t end) {
   bool continues = false;
   if (sent_) {
     continues = co_await ask_again_and_compare();
-  } else if (reply_.meta != nullptr && is_addressable_by_range(reply_)) {
+  } else if ((order_ != nullptr || reply_.meta != nullptr) && is_addressable_by_range(reply_)) {
     continues = co_await ask_for_the_rest(offset, end);
   }
   co_return continues ? trip_.get() : nullptr;
@@ -42,11 +57,11 @@ bool Resumption::has_the_size(std::optional<std::uint64_t> size) const {
 }
 
 net::Task<bool> Resumption::ask_for_the_rest(std::uint64_t offset, std::uint64_t end) {
-  origin::Outgoing outgoing = visit_.outgoing_for_all();
+  origin::Outgoing outgoing = request();
   outgoing.fields.set("Accept-Encoding", "identity");
   const auto last = end == UINT64_MAX ? std::nullopt : std::optional(end - 1);
   outgoing.fields.set("Range", http::format_range({offset, last}));
-  trip_ = std::make_unique<Trip>(visit_.worker, visit_.site, *visit_.route, std::move(outgoing));
+  start_trip(std::move(outgoing));
   const bool answered = co_await trip_->read_final_head();
   const http::Response& response = trip_->response();
   if (!answered || !http::same_representation(reply_.fields, response.fields)) co_return false;
@@ -61,17 +76,18 @@ net::Task<bool> Resumption::ask_for_the_rest(std::uint64_t offset, std::uint64_t
 }
 
 net::Task<bool> Resumption::ask_again_and_compare() {
-  trip_ =
-      std::make_unique<Trip>(visit_.worker, visit_.site, *visit_.route, visit_.outgoing_for_all());
+  start_trip(request());
   const bool answered = co_await trip_->read_final_head();
   const http::Response& response = trip_->response();
   if (!answered || response.status != reply_.status || !has_the_size(response.content_length)) {
     co_return false;
   }
+  // A client is sent no more than it was promised, so a longer version would pass for whole.
+  if (visit_ != nullptr && reply_.size && !response.content_length) co_return false;
   for (const std::string_view name : {"Content-Encoding", "ETag", "Last-Modified"}) {
     if (response.fields.get(name) != reply_.fields.get(name)) co_return false;
   }
-  RunningHash again(visit_.worker.cache.id);
+  RunningHash again(worker_.cache.id);
   for (std::uint64_t offset = 0; offset < hashed_;) {
     const Piece piece = co_await trip_->read(offset, hashed_);
     if (piece.status != Piece::Status::ok) co_return false;

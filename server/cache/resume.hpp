@@ -12,6 +12,8 @@ namespace larder::cache {
 class Resumption {
  public:
   Resumption(Visit& visit, const Reply& reply, const Body& body);
+  // For the body of a fill, which is read from its start.
+  Resumption(Worker& worker, const Order& order, const Reply& reply);
 
   void note_sent(std::uint64_t offset, std::string_view bytes);
   // A body that can be read from `offset` to `end`, or null.
@@ -21,8 +23,12 @@ class Resumption {
   net::Task<bool> ask_for_the_rest(std::uint64_t offset, std::uint64_t end);
   net::Task<bool> ask_again_and_compare();
   bool has_the_size(std::optional<std::uint64_t> size) const;
+  origin::Outgoing request() const;
+  void start_trip(origin::Outgoing outgoing);
 
-  Visit& visit_;
+  Worker& worker_;
+  const Visit* visit_ = nullptr;  // This or the next.
+  const Order* order_ = nullptr;
   const Reply& reply_;
   std::optional<RunningHash> sent_;
   std::uint64_t hashed_ = 0;

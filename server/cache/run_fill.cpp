@@ -6,6 +6,7 @@
 
 #include "server/cache/compress.hpp"
 #include "server/cache/fill.hpp"
+#include "server/cache/peers.hpp"
 #include "server/cache/pump.hpp"
 #include "server/http/conditional.hpp"
 #include "server/http/vary.hpp"
@@ -27,6 +28,10 @@ class FillRun {
         listed_as_(order_.key) {}
 
   Task<> run() {
+    if (worker_.peers != nullptr) {
+      const bool borrowed = co_await take_loan();
+      if (borrowed) co_return;
+    }
     bool answered = co_await ask(order_.stale.has_value());
     if (answered && confirms_another_version()) answered = co_await ask(false);
     if (!answered) co_return fail();
@@ -47,7 +52,25 @@ class FillRun {
   }
 
  private:
-  http::Response& response() { return trip_->response(); }
+  http::Response& response() { return loan_ ? loan_->response : trip_->response(); }
+  Duration fetch_time() const { return loan_ ? loan_->fetch_time : trip_->first_byte(); }
+
+  Task<bool> take_loan() {
+    loan_ = co_await worker_.peers->borrow(order_);
+    if (!loan_) co_return false;
+    const int status = response().status;
+    http::Verdict verdict = judge(status, response().fields);
+    if (!verdict.storable()) {
+      loan_.reset();
+      co_return false;
+    }
+    verdict.freshness.response_time = loan_->response_time;
+    verdict.freshness.initial_age = loan_->initial_age;
+    answer_->borrowed = true;
+    answer_->size = response().content_length.value_or(0);
+    co_await store_whole(status, verdict);
+    co_return true;
+  }
 
   Task<bool> ask(bool conditionally) {
     origin::Outgoing outgoing = order_.outgoing;
@@ -204,8 +227,10 @@ class FillRun {
     Pump pump(fill_->spool(), std::move(writer), size);
     // Without a body, the head is the last that a client sees.
     if (size != 0) publish(Kind::shared);
-    const bool whole = co_await pump.run(*trip_);
+    Body& source = loan_ ? static_cast<Body&>(*loan_) : *trip_;
+    const bool whole = co_await pump.run(source);
     trip_.reset();
+    loan_.reset();
     const std::string_view reason =
         pump.refusal() ? store::to_string(*pump.refusal()) : answer_->not_stored_reason;
     if (!reason.empty()) {
@@ -233,12 +258,12 @@ class FillRun {
     // We write this field, so no request could be matched against it.
     if (fields.has_token("Vary", "X-Forwarded-For")) return {http::Refusal::vary_star, true};
     return http::judge(order_.request, status, fields, order_.route->storage_rules(),
-                       trip_->request_time(), now());
+                       loan_ ? now() : trip_->request_time(), now());
   }
 
   void describe(Meta meta, http::FieldsView fields, const http::Verdict& verdict) {
     meta.freshness = verdict.freshness;
-    meta.fetch_time = trip_->first_byte();
+    meta.fetch_time = fetch_time();
     meta.vary_names = verdict.freshness.has_vary ? http::vary_names(fields) : "";
     meta.selecting_text = selecting_text(meta.vary_names, order_.request.fields);
     answer_->meta = std::move(meta);
@@ -255,7 +280,7 @@ class FillRun {
     // The store would make room for as much of it as it may take, in vain.
     if (!size && order_.size_hint > store_.max_object_size()) size = order_.size_hint;
     store::Created created =
-        store_.create(ticket, std::move(head), {size, order_.size_hint, trip_->first_byte()});
+        store_.create(ticket, std::move(head), {size, order_.size_hint, fetch_time()});
     if (created.writer) {
       worker_.cache.notes.erase(order_.key);
     } else {
@@ -324,6 +349,7 @@ class FillRun {
   store::Ticket ticket_;
   std::string listed_as_;
   std::unique_ptr<Trip> trip_;
+  std::unique_ptr<Loan> loan_;  // In place of the trip.
   std::shared_ptr<Answer> answer_ = std::make_shared<Answer>();
   bool published_ = false;
   bool spool_finished_ = false;

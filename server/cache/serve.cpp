@@ -1,4 +1,5 @@
-// The request's story: refuse it, pass it on, serve it from the store, or follow a fill.
+// The request's story: refuse it, pass it on, hand it to its owner, serve it from the store, or
+// follow a fill.
 
 #include "server/cache/serve.hpp"
 
@@ -39,6 +40,7 @@ class CachedRequest {
     if (++attempts_ > kAttemptsInCompany) alone_ = true;
     const std::uint32_t epoch = cache_.fills.epoch(visit_.key);
     found_ = co_await look_up(visit_);
+    if (may_have_missed_a_purge()) found_.copy->meta.freshness.must_revalidate = true;
 
     const Time now = visit_.worker.clock().now();
     const Reuse reuse =
@@ -60,10 +62,17 @@ class CachedRequest {
     return false;
   }
 
+  bool may_have_missed_a_purge() const {
+    return found_.copy && found_.copy->object->soft_purged() &&
+           found_.copy->meta.freshness.response_time <= cache_.never_stale_until.load();
+  }
+
   Task<bool> serve_copy(Outcome outcome) {
+    if (visit_.hop != nullptr) visit_.hop->fetch_time = found_.copy->meta.fetch_time;
     visit_.report.outcome = outcome;
     cache_.store.record_hit(*found_.copy->object, found_.copy->meta.fetch_time);
     if (const auto coding = coding_to_make(visit_, *found_.copy)) {
+      if (visit_.hop != nullptr) visit_.hop->compresses = true;
       auto compressed = co_await make_compressed_copy(visit_, *found_.copy, *coding);
       if (compressed) found_.copy = std::move(compressed);
     }
@@ -166,6 +175,7 @@ class CachedRequest {
     visit_.status.forward_status = answer->origin_status;
     visit_.status.collapsed = !seat.leads;
     visit_.status.detail = visit_.report.reason = answer->not_stored_reason;
+    if (answer->borrowed && visit_.status.detail.empty()) visit_.status.detail = "handover";
     if (answer->kind == Kind::failed || http::is_origin_error(answer->origin_status)) {
       if (may_serve_stale(seat)) co_return co_await serve_stale_on_error();
     }
@@ -202,9 +212,13 @@ class CachedRequest {
       alone_ = true;
       return false;
     }
-    Order wanted = make_order(cache_.notes.find(visit_.key));
     learnt_ = answer;
-    return seat.fill->suits(wanted) &&
+    const auto slice =
+        cache_.notes.find(visit_.key).unsliceable ? std::nullopt : first_slice(visit_);
+    // A field that Connection names does not reach the origin, so it selects nothing.
+    const http::Fields selecting =
+        answer->meta.vary_names.empty() ? http::Fields() : http::end_to_end(visit_.request.fields);
+    return seat.fill->answer_suits(*answer, selecting, visit_.codings, slice) &&
            cache_.store.purged(seat.ticket, http::response_tags(answer->fields)) ==
                store::Purged::no;
   }
@@ -240,11 +254,16 @@ class CachedRequest {
   bool as_client_asked_ = false;
 };
 
+Task<> pass_unless_looping(Visit& visit, std::string_view reason) {
+  if (visit.earlier_passes() < kMaxPasses) return pass(visit, reason);
+  return visit.answer_locally(508, "loop", "The origin leads back to this node.");
+}
+
 }  // namespace
 
 Task<> serve(Visit& visit) {
-  if (!visit.worker.cache.client_limits.admits_request(visit.report.client, visit.site->limits,
-                                                       visit.arrival)) {
+  if (visit.hop == nullptr && !visit.worker.cache.client_limits.admits_request(
+                                  visit.report.client, visit.site->limits, visit.arrival)) {
     co_return co_await visit.answer_locally(429, "rate", "Too many requests from this address.");
   }
   if (hides_a_dot_segment(http::path_of(visit.request.target))) {
@@ -256,21 +275,24 @@ Task<> serve(Visit& visit) {
   if (visit.request.method == "PURGE") co_return co_await serve_purge(visit);
 
   const std::string_view bypass = bypass_reason(visit);
-  if (bypass.empty()) {
-    CachedRequest request(visit);
-    while (request.may_attempt()) {
-      const bool answered = co_await request.attempt();
-      if (answered) co_return;
-    }
-    if (visit.directives.only_if_cached) {
-      co_return co_await visit.answer_locally(504, "only-if-cached", "It is not stored here.");
-    }
+  if (!bypass.empty()) co_return co_await pass_unless_looping(visit, bypass);
+
+  Peers* const peers = visit.hop == nullptr ? visit.worker.peers : nullptr;
+  if (peers != nullptr && !peers->is_ours(visit)) {
+    const bool answered = co_await peers->dispatch(visit);
+    if (answered) co_return;
   }
-  if (visit.earlier_passes() >= kMaxPasses) {
-    co_return co_await visit.answer_locally(508, "loop", "The origin leads back to this node.");
+  CachedRequest request(visit);
+  while (request.may_attempt()) {
+    const bool answered = co_await request.attempt();
+    if (answered) co_return;
   }
-  const std::string_view reason = bypass.empty() ? "unsettled" : bypass;
-  co_await pass(visit, reason);
+  co_await serve_without_store(visit, "unsettled");
+}
+
+Task<> serve_without_store(Visit& visit, std::string_view reason) {
+  if (!visit.directives.only_if_cached) return pass_unless_looping(visit, reason);
+  return visit.answer_locally(504, "only-if-cached", "It is not stored here.");
 }
 
 }  // namespace larder::cache

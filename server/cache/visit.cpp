@@ -49,15 +49,19 @@ std::string_view via(http::Version version) {
 
 }  // namespace
 
-Visit::Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, Scratch& space)
+Visit::Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, Scratch& space,
+             Hop* over)
     : worker(on),
       exchange(of),
       request(of.request()),
       site(std::move(under)),
       scratch(space),
       key(space.key),
+      hop(over),
       arrival(on.clock().monotonic()),
-      from_trusted_proxy(any_contains(site->trusted_proxies, of.client().address)),
+      from_trusted_proxy(over != nullptr
+                             ? over->from_trusted_proxy
+                             : any_contains(site->trusted_proxies, of.client().address)),
       url{client_used_tls(of, from_trusted_proxy), request.host.empty() ? kNoHost : request.host,
           request.target},
       route(site->route_for(url)),
@@ -69,7 +73,8 @@ Visit::Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, S
              .client =
                  http::client_address(of.client().address, request.fields, site->trusted_proxies),
              .tls = url.tls,
-             .request = &request} {
+             .request = &request,
+             .for_peer = over != nullptr} {
   scratch.key.clear();
   if (route == nullptr) return;
   http::append_cache_key(scratch.key, url, route->query_rules());
@@ -124,6 +129,11 @@ unsigned Visit::earlier_passes() const {
 }
 
 void Visit::start_response(net::ResponseHead head, const http::Freshness* freshness) {
+  report.status = head.status;
+  if (hop != nullptr) {
+    hop->freshness = freshness != nullptr ? std::optional(*freshness) : std::nullopt;
+    return exchange.start_response(head);
+  }
   http::Fields& own = scratch.own_fields;
   std::string& text = scratch.text;
   own.clear();
@@ -149,7 +159,6 @@ void Visit::start_response(net::ResponseHead head, const http::Freshness* freshn
     head.more_fields = {};
   }
   exchange.start_response(head);
-  report.status = head.status;
   report.first_byte = worker.clock().monotonic() - arrival;
 }
 
@@ -191,6 +200,7 @@ net::Task<> Visit::answer_failure(origin::Failure failure) {
 void Visit::finish() {
   report.duration = worker.clock().monotonic() - arrival;
   worker.reporter.request_ended(report);
+  if (worker.peers != nullptr) worker.peers->note_served(*this);
 }
 
 }  // namespace larder::cache

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "server/cache/peers.hpp"
 #include "server/cache/site.hpp"
 #include "server/cache/worker.hpp"
 #include "server/http/cache_status.hpp"
@@ -14,11 +15,15 @@ struct Scratch {
   std::string key;
   std::string text;
   http::Fields own_fields;
+  // For the report of a request that a peer answered.
+  std::string peer;
+  std::string reason;
 };
 
 // One request, from its arrival to its report.
 struct Visit {
-  Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, Scratch& space);
+  Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, Scratch& space,
+        Hop* over = nullptr);
 
   // What the origin is asked on this client's behalf.
   origin::Outgoing outgoing() const;
@@ -26,6 +31,8 @@ struct Visit {
   origin::Outgoing outgoing_for_all() const;
   // How often the request has been through this node before.
   unsigned earlier_passes() const;
+  // Differs between requests, but not between the nodes that one is tried on.
+  std::uint64_t nonce() const { return hop != nullptr ? hop->nonce : arrival.count(); }
 
   // Adds our own fields, and those of the route.
   void start_response(net::ResponseHead head, const http::Freshness* freshness = nullptr);
@@ -40,6 +47,7 @@ struct Visit {
   std::shared_ptr<const Site> site;
   Scratch& scratch;
   const std::string& key;
+  Hop* hop;  // Null for a client of this node.
   Duration arrival;
   bool from_trusted_proxy;
   http::Url url;

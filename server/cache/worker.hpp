@@ -11,6 +11,8 @@
 
 namespace larder::cache {
 
+class Peers;
+
 // What all network threads share.
 struct Cache {
   // Each holds a whole body in memory. Further clients get the plain copy.
@@ -29,6 +31,8 @@ struct Cache {
   FillTable fills;
   Notes notes;
   std::atomic<unsigned> compressions{0};
+  // What was fetched up to then and is soft-purged may have missed a hard purge.
+  std::atomic<Time> never_stale_until{Time::min()};
   net::ThreadPool compressors;
 };
 
@@ -38,6 +42,7 @@ struct Worker {
   net::Loop& loop;
   origin::Pool& pool;
   Reporter& reporter;
+  Peers* peers = nullptr;  // Null on a single node. A reload may change it during any wait.
 
   const Clock& clock() const { return loop.clock(); }
 };

@@ -99,9 +99,8 @@ class Coordinator {
   // One short line of ASCII, for Host::ask_standings.
   virtual std::string standing() const = 0;
 
-  // For a purge that is made on this node, and whose URL has been checked. With a position, it has
-  // been applied here, and each member confirms by reach(), or failing that by applying it. Without
-  // one, every member must apply it, this node too; it is logged when etcd is back. Answers within
+  // For a purge that is made on this node, and whose URL has been checked. Every member must then
+  // apply it, this node too. If it gets no position, it is logged when etcd is back. Answers within
   // two seconds, and at once while etcd is known to be down.
   virtual void log_purge(cache::Purge purge, std::function<void(LoggedPurge)> done) = 0;
 

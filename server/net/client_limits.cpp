@@ -39,9 +39,14 @@ bool ClientLimits::admits_request(const IpAddress& client, const config::Limits&
 ClientLimits::Pass::~Pass() {
   if (entered_) --owner_.open_;
   if (refused_) --owner_.refusing_;
+  exempt_client();
+}
+
+void ClientLimits::Pass::exempt_client() {
   if (!client_) return;
   const std::lock_guard lock(owner_.mutex_);
   if (--owner_.open_by_client_[*client_] == 0) owner_.open_by_client_.erase(*client_);
+  client_.reset();
 }
 
 bool ClientLimits::Pass::enter(const config::Limits& limits) {

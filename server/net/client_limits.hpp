@@ -25,6 +25,8 @@ class ClientLimits {
     // Each counts the connection, and tells whether it is within the limit.
     bool enter(const config::Limits& limits);
     bool enter_as(const IpAddress& client, const config::Limits& limits);
+    // Undoes enter_as(), for a connection that turns out to carry many clients.
+    void exempt_client();
     // Counts a refusal. False when too many are being explained already to explain another.
     bool refuse();
 

@@ -8,6 +8,7 @@
 #include "base/ip.hpp"
 #include "config/config.hpp"
 #include "server/http/message.hpp"
+#include "server/net/client_limits.hpp"
 #include "server/net/stream.hpp"
 
 namespace larder::net {
@@ -15,6 +16,7 @@ namespace larder::net {
 struct Client {
   IpAddress address;  // The socket's other end, or what a PROXY header said.
   bool tls = false;
+  ClientLimits::Pass* pass = nullptr;  // Of its connection, if it has one of its own.
 };
 
 struct ResponseHead {

@@ -48,7 +48,7 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
   const auto tls = settings_.tls;
   ClientLimits::Pass pass(limits_);
   Stream stream(loop_, accepted.socket);
-  Client client{accepted.peer, listener.tls};
+  Client client{accepted.peer, listener.tls, &pass};
   bool admitted = pass.enter(handler_.limits());
 
   if (admitted && listener.proxy_protocol) {

@@ -10,8 +10,10 @@
 #include "server/admin/api.hpp"
 #include "server/cache/proxy.hpp"
 #include "server/cache/purge.hpp"
+#include "server/cluster/cluster.hpp"
 #include "server/net/frontend.hpp"
 #include "server/node/sites.hpp"
+#include "server/node/storage.hpp"
 #include "server/origin/health.hpp"
 
 namespace larder::node {
@@ -21,31 +23,6 @@ unsigned thread_count(const config::Config& config) {
   cpu_set_t allowed;
   if (config.threads != 0) return config.threads;
   return ::sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
-}
-
-store::IoBackend io_backend(config::IoBackend io) {
-  if (io == config::IoBackend::automatic) return store::IoBackend::automatic;
-  return io == config::IoBackend::uring ? store::IoBackend::uring : store::IoBackend::threads;
-}
-
-std::filesystem::path model_directory(const config::Store& store) {
-  std::error_code missing;
-  return is_block_file(store.path, missing) ? std::filesystem::path() : store.path / "models";
-}
-
-store::Options store_options(const config::Config& config, const Surroundings& surroundings) {
-  return {.path = config.store.path,
-          .size = config.store.size,
-          .ram = config.store.ram,
-          .max_object_size = config.store.max_object_size,
-          .write_budget = config.store.write_budget,
-          .io = io_backend(config.store.io),
-          .policy = config.policy,
-          .objective = policies::parse_objective(config.objective),
-          .services = {.side_thread = true, .model_directory = model_directory(config.store)},
-          .max_variants = config.store.max_variants,
-          .clock = surroundings.clock,
-          .device = surroundings.device};
 }
 
 std::deque<net::Loop> make_loops(unsigned count, const Clock& clock) {
@@ -63,11 +40,12 @@ std::deque<net::Acceptor> bind_all(const config::Config& config, net::Loop& loop
 
 // All that serves traffic on one loop.
 struct TrafficThread {
-  TrafficThread(net::Loop& loop, cache::Cache& cache, admin::Monitor& monitor)
+  TrafficThread(net::Loop& loop, cache::Cache& cache, admin::Monitor& monitor,
+                cluster::Cluster& cluster)
       : pool(loop),
         reporter(monitor.make_reporter()),
         proxy({cache, loop, pool, *reporter}),
-        frontend(loop, proxy, cache.client_limits) {}
+        frontend(loop, cluster.add_thread(proxy), cache.client_limits) {}
 
   origin::Pool pool;
   std::unique_ptr<cache::Reporter> reporter;
@@ -89,13 +67,14 @@ class Node::Parts {
         acceptors_(bind_all(config, loops_.front())),
         admin_acceptor_(admin_loop_, config.admin.address),
         dns_(surroundings.resolver),
-        store_(store::Store::open(store_options(config, surroundings))),
+        store_(open_store(config, surroundings)),
         cache_(*store_, clock_, client_limits_, static_cast<unsigned>(loops_.size())),
         controller_(cache_),
+        cluster_(cache_, controller_, admin_loop_, dns_),
         monitor_([this] { return status(); }),
-        api_(config.admin, monitor_, controller_),
+        api_(config.admin, monitor_, cluster_),
         admin_frontend_(admin_loop_, api_, admin_limits_) {
-    for (net::Loop& loop : loops_) threads_.emplace_back(loop, cache_, monitor_);
+    for (net::Loop& loop : loops_) threads_.emplace_back(loop, cache_, monitor_, cluster_);
     apply(config);
     start();
   }
@@ -104,6 +83,7 @@ class Node::Parts {
   Parts& operator=(const Parts&) = delete;
 
   ~Parts() {
+    cluster_.stop();
     admin_loop_.stop();
     for (net::Loop& loop : loops_) loop.stop();
     store_->close();
@@ -144,6 +124,7 @@ class Node::Parts {
       status_.phase = admin::Phase::draining;
     }
     drain_until_ = clock_.monotonic() + config_.limits.drain_timeout;
+    cluster_.drain();
     for (net::Acceptor& acceptor : acceptors_) acceptor.close();
     for (TrafficThread& thread : threads_) thread.frontend.drain();
   }
@@ -179,6 +160,7 @@ class Node::Parts {
     std::vector<std::shared_ptr<origin::Upstream>> created;
     const auto site =
         std::make_shared<cache::Site>(make_site(config, *site_, clock_, dns_, created));
+    auto link = cluster_.prepare(config, addresses());
     monitor_.configure(config);
     if (config.policy != config_.policy || config.objective != config_.objective) {
       store_->set_policy(config.policy, policies::parse_objective(config.objective));
@@ -189,6 +171,7 @@ class Node::Parts {
       thread.frontend.configure(frontend);
     }
     controller_.set_site(site);
+    cluster_.configure(config, std::move(link));
     admin_loop_.post([this, token = config.admin.token] { api_.set_token(token); });
     for (const auto& upstream : created)
       origin::start_health_checks(threads_.back().pool, upstream);
@@ -226,6 +209,10 @@ class Node::Parts {
     admin::NodeStatus status = status_;
     const std::shared_ptr<const cache::Site> site = site_;
     lock.unlock();
+    if (status.phase == admin::Phase::ready && !cluster_.has_been_ready()) {
+      status.phase = admin::Phase::starting;
+    }
+    status.cluster = cluster_.status();
     status.open_connections = client_limits_.open_connections();
     status.refused_connections = client_limits_.refused_connections();
     status.store = store_->stats();
@@ -253,6 +240,7 @@ class Node::Parts {
   std::unique_ptr<store::Store> store_;
   cache::Cache cache_;
   cache::Controller controller_;
+  cluster::Cluster cluster_;
   admin::Monitor monitor_;
   admin::Api api_;
   net::Frontend admin_frontend_;

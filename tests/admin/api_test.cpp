@@ -55,10 +55,10 @@ class ScriptedExchange final : public net::Exchange {
 };
 
 struct RecordingCache final : cache::Control {
-  net::Task<bool> purge(net::Loop& /*loop*/, cache::Purge purge) override {
+  net::Task<cache::PurgeResult> purge(net::Loop& /*loop*/, cache::Purge purge) override {
     if (purge.text.starts_with('/')) throw UserError("not absolute");
     purges.push_back(std::move(purge));
-    co_return disk_works;
+    co_return cache::PurgeResult{.durable = disk_works};
   }
   net::Task<cache::Inspection> inspect(net::Loop& /*loop*/, std::string url) override {
     inspection.key = std::move(url);

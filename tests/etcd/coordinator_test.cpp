@@ -146,6 +146,8 @@ TEST_F(Etcd, ANodeThatWasAwayAppliesWhatItMissedOrElseExpiresAll) {
 
 TEST_F(Etcd, APositionThatIsNotSureIsNotBelieved) {
   form({&a});
+  a.stop();  // Which saves the position that it has so far.
+  form({&a});
   a.disk_works = false;
   log_purge(a, "not durable");
   a.stop();
@@ -250,7 +252,8 @@ TEST_F(Etcd, APurgeThatARestoreLostStillReachesANodeThatMissedIt) {
 TEST_F(Etcd, KeysThatMakeNoSenseAreMendedOrIgnored) {
   form({&a, &b});
   const std::uint64_t version = a.ring()->version();
-  for (const char* key : {"members/x", "summaries/x", "ring", "ring-stamp", "purge-head"}) {
+  for (const char* key :
+       {"members/x", "summaries/x", "ring", "ring-stamp", "purge-head", "balancer"}) {
     etcd.ask({"put", std::string("/larder/") + key, "7 nonsense"});
   }
   EVENTUALLY(b.ring()->version() > version && a.expiries() >= 1 && b.expiries() >= 1);
@@ -286,6 +289,8 @@ TEST_F(Etcd, ItLogsInAndPassesOverEndpointsThatFail) {
   etcd.ask({"auth", "enable"});
   const Port closed;
   config::Etcd& settings = *a.config.cluster->etcd;
+  settings.endpoints.insert(settings.endpoints.begin(),
+                            parse_server_url(etcd.port.url() + "/no-gateway"));
   settings.endpoints.insert(settings.endpoints.begin(), parse_server_url(closed.url()));
   settings.user = b.config.cluster->etcd->user = "larder";
   settings.password = "pa\"ss";
@@ -349,8 +354,8 @@ TEST(Witnesses, AnEtcdThatIsOnlySlowIsNotLost) {
   EXPECT_FALSE(verdict.etcd_is_lost);
 }
 
-TEST(Witnesses, AnUnloggedPurgeCountsAsMissedOnceAndOnlyAfterASilence) {
-  const ring::Ring ring({{"a"}, {"b"}, {"c"}});
+TEST(Witnesses, AnUnloggedPurgeCountsAsMissedOnceAndOnlyAfterASilenceOrOnAnotherRing) {
+  const ring::Ring ring({{"a"}, {"b"}, {"c"}}, 0);
   cluster::etcd::Witnesses witnesses("a");
   const auto missed = [&](const std::vector<cluster::etcd::Standing>& standings) {
     const bool verdict = witnesses.weigh(ring, standings, false).missed_unlogged;
@@ -363,6 +368,7 @@ TEST(Witnesses, AnUnloggedPurgeCountsAsMissedOnceAndOnlyAfterASilence) {
   EXPECT_FALSE(missed({{"c"}}));
   EXPECT_TRUE(missed({{.name = "b", .unlogged = 2}}));
   EXPECT_FALSE(missed({{.name = "b", .unlogged = 2}}));
+  EXPECT_TRUE(missed({{.name = "b", .unlogged = 3, .ring_version = 1}}));
 }
 
 }  // namespace

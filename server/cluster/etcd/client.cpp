@@ -128,10 +128,11 @@ net::Task<Client::Reply> Client::send(const char* path, const std::string& body)
   if (answer.status == 200 && field(reply.body, "/header").is_object()) co_return reply;
 
   const std::string where = gateway_.endpoint().to_string();
-  if (const std::string_view message = text_at(reply.body, "/message"); !message.empty()) {
-    throw Failure(fmt::format("{}: {:.200}", where, message),
-                  static_cast<int>(number_at(reply.body, "/code")));
-  }
+  const std::string_view message = text_at(reply.body, "/message");
+  const auto code = static_cast<int>(number_at(reply.body, "/code"));
+  if (!message.empty() && code != 0)
+    throw Failure(fmt::format("{}: {:.200}", where, message), code);
+  gateway_.pass_over();
   throw Failure(fmt::format("{} answered {}, but not as etcd's v3 gateway does: {:.200}", where,
                             answer.status, answer.body));
 }
@@ -177,9 +178,9 @@ std::string Client::encode(const Transaction& transaction) const {
     if (condition.value) {
       test["target"] = "VALUE";
       test["value"] = to_base64(*condition.value);
-    } else if (condition.lease != 0) {
+    } else if (condition.lease) {
       test["target"] = "LEASE";
-      test["lease"] = std::to_string(condition.lease);
+      test["lease"] = std::to_string(*condition.lease);
     } else {
       test["target"] = "CREATE";
       test["create_revision"] = "0";

@@ -23,6 +23,7 @@ class Transaction {
  public:
   // Without a value, the key must not exist.
   Transaction& if_value(std::string key, std::optional<std::string> value);
+  // A key that does not exist has the lease 0.
   Transaction& if_lease(std::string key, Lease lease);
 
   Transaction& get(std::string key, std::string end = {}, std::size_t limit = 0);
@@ -35,7 +36,7 @@ class Transaction {
   struct Condition {
     std::string key;
     std::optional<std::string> value;
-    Lease lease = 0;
+    std::optional<Lease> lease;
   };
   struct Step {
     enum class Kind { get, put, erase };

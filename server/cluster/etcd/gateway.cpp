@@ -52,13 +52,19 @@ void Gateway::require(net::IoStatus status) const {
 
 net::Task<std::vector<IpAddress>> Gateway::addresses() {
   const std::string host = endpoint().address.host;
-  net::Completion<net::Resolved> lookup(loop_);
-  if (!dns_.submit([host, done = lookup.callback()] { done(net::resolve(host)); })) {
-    throw Failure("its name is still being looked up");
-  }
-  net::Resolved resolved = co_await lookup.get();
-  if (resolved.addresses.empty()) throw Failure(resolved.error);
-  co_return std::move(resolved.addresses);
+  if (const auto address = IpAddress::parse(host)) co_return std::vector(1, *address);
+  // The answer may come after this has given up.
+  const auto resolved = std::make_shared<net::Resolved>();
+  const auto signal = net::Signal::make(loop_);
+  const bool asked = dns_.submit([host, resolved, signal] {
+    *resolved = net::resolve(host);
+    signal->notify();
+  });
+  if (!asked) throw Failure("its name is still being looked up");
+  const bool answered = co_await signal->wait(settings_.timeout);
+  if (!answered) throw Failure("the look-up of its name timed out");
+  if (resolved->addresses.empty()) throw Failure(resolved->error);
+  co_return std::move(resolved->addresses);
 }
 
 net::Task<> Gateway::connect() {
@@ -100,6 +106,11 @@ net::Task<Gateway::Answer> Gateway::exchange(const std::string& request) {
   co_return answer;
 }
 
+void Gateway::pass_over() {
+  link_.reset();
+  current_ = (current_ + 1) % settings_.endpoints.size();
+}
+
 net::Task<Gateway::Answer> Gateway::post(const std::string& path, const std::string& token,
                                          const std::string& body) {
   std::vector<std::string> causes(settings_.endpoints.size());
@@ -119,8 +130,7 @@ net::Task<Gateway::Answer> Gateway::post(const std::string& path, const std::str
     } catch (const Failure& failure) {
       causes[current_] = fmt::format("{}: {}", endpoint().to_string(), failure.what());
     }
-    link_.reset();
-    current_ = (current_ + 1) % causes.size();
+    pass_over();
   }
   std::string all;
   for (const std::string& cause : causes) all += (all.empty() ? "" : "; ") + cause;

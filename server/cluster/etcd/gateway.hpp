@@ -35,6 +35,8 @@ class Gateway {
   // must bear being repeated. Throws Failure.
   net::Task<Answer> post(const std::string& path, const std::string& token,
                          const std::string& body);
+  // The next call goes to the next endpoint.
+  void pass_over();
   const ServerUrl& endpoint() const { return settings_.endpoints[current_]; }
 
  private:

@@ -40,9 +40,9 @@ net::Task<Membership::View> Membership::renew() {
   }
   if (lease_ == 0) lease_ = co_await client_.grant(time_to_live_);
   View view = co_await look();
-  if (view.balancer.empty()) {
+  if (view.office_is_vacant) {
     Transaction campaign;
-    campaign.if_value(kBalancer, std::nullopt).put(kBalancer, self_.name, lease_);
+    campaign.if_lease(kBalancer, 0).put(kBalancer, self_.name, lease_);
     const Outcome outcome = co_await client_.run(campaign);
     view.leads = outcome.succeeded;
     if (view.leads) view.balancer = self_.name;
@@ -60,6 +60,7 @@ net::Task<Membership::View> Membership::look() {
   };
   View view{.balancer = seen.value(1).value_or(""),
             .leads = lease_of(1) == lease_,
+            .office_is_vacant = lease_of(1) == 0,
             .registered_anew = lease_of(0) != lease_,
             .ring_stamp = seen.value(2),
             .revision = seen.revision};

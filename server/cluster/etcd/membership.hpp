@@ -14,6 +14,7 @@ class Membership {
   struct View {
     std::string balancer;
     bool leads = false;
+    bool office_is_vacant = false;  // Also if somebody has put a key there that no lease will end.
     bool registered_anew = false;
     std::optional<std::string> ring_stamp;
     std::int64_t revision = 0;

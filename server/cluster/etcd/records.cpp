@@ -115,7 +115,8 @@ PurgeRecord PurgeRecord::parse(std::string_view bytes) {
 }
 
 std::string Standing::serialise() const {
-  return fmt::format("{} {} {} {}", name, position, static_cast<int>(contact), unlogged);
+  return fmt::format("{} {} {} {} {}", name, position, static_cast<int>(contact), unlogged,
+                     ring_version);
 }
 
 // A later release may add fields at the end.
@@ -123,7 +124,7 @@ std::optional<Standing> Standing::read(const std::string& text) {
   Standing standing;
   std::istringstream in(text);
   unsigned contact = 0;
-  in >> standing.name >> standing.position >> contact >> standing.unlogged;
+  in >> standing.name >> standing.position >> contact >> standing.unlogged >> standing.ring_version;
   if (!in || contact > static_cast<unsigned>(Contact::good)) return std::nullopt;
   standing.contact = static_cast<Contact>(contact);
   return standing;

@@ -68,7 +68,8 @@ struct Standing {
   std::string name;
   Position position = 0;
   Contact contact = Contact::lost;
-  std::uint64_t unlogged = 0;  // Changes with each purge that waits for etcd. Zero without any.
+  std::uint64_t unlogged = 0;      // Changes with each purge that waits for etcd. Zero without any.
+  std::uint64_t ring_version = 0;  // Of the ring whose members it sends such purges to.
 
   std::string serialise() const;
   static std::optional<Standing> read(const std::string& text);

@@ -298,7 +298,9 @@ Standing::Contact Session::contact() const {
 }
 
 std::string Session::standing() const {
-  return Standing{self_.name, position(), contact(), log_.unlogged_token()}.serialise();
+  const std::lock_guard lock(mutex_);
+  return Standing{self_.name, position(), contact(), log_.unlogged_token(), status_.ring_version}
+      .serialise();
 }
 
 void Session::publish_status() {

@@ -19,7 +19,8 @@ Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Stan
     const auto known = peers_.find(standing.name);
     const Peer before = known == peers_.end() ? Peer() : known->second;
     const bool is_news = standing.unlogged != 0 && standing.unlogged != before.unlogged;
-    if (is_news && (was_away || before.silent)) verdict.missed_unlogged = true;
+    const bool may_not_list_us = standing.ring_version != ring.version();
+    if (is_news && (was_away || before.silent || may_not_list_us)) verdict.missed_unlogged = true;
   }
   const std::size_t all = ring.members().size() + (ring.find(self_) == nullptr ? 1 : 0);
   verdict.etcd_is_down = 2 * without_etcd.size() > all;

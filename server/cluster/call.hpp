@@ -1,0 +1,60 @@
+#pragma once
+
+#include "server/cluster/peer.hpp"
+
+namespace larder::cluster {
+
+// A peer's answer to an errand.
+struct Said {
+  int status = 0;  // Zero if none came.
+  std::string body;
+};
+
+// One request to a peer and its response, on the pool's loop. A peer that is silent may only be
+// waiting for the origin, so it is probed, and given up on when that fails or after `patience`.
+class Call {
+ public:
+  Call(origin::Pool& pool, PeerPtr peer, Duration patience);
+  ~Call();
+  Call(const Call&) = delete;
+  Call& operator=(const Call&) = delete;
+
+  // Keeps a failure from counting against the peer.
+  void blame_nobody() { blames_ = false; }
+  void set_patience(Duration patience) { patience_ = patience; }
+
+  // Sends a whole request, which must be safe to repeat, and reads the first head.
+  net::Task<bool> ask(std::string request);
+  // After an interim response.
+  net::Task<bool> read_head();
+  http::Response& response() { return response_; }
+  net::Task<net::BodyPiece> read_body();
+  bool has_more_waiting() const { return !connection_->reader.unread().empty(); }
+
+  net::Task<Said> run_errand(std::string request);
+
+ private:
+  net::Task<bool> exchange(std::string_view request);
+  net::Task<std::string> connect();
+  bool may_wait_on(Duration silent_since);
+  void suspect();
+  Duration now() const { return pool_.loop().clock().monotonic(); }
+  Duration step() const;
+
+  origin::Pool& pool_;
+  PeerPtr peer_;
+  Peer::Way way_;
+  const config::Cluster& settings_;
+  Duration patience_;
+  bool blames_ = true;
+  bool is_head_ = false;
+  bool hung_up_ = false;
+  std::unique_ptr<origin::Connection> connection_;
+  http::Response response_;
+};
+
+// Runs one errand on all of `peers` at once, and gives what each has said within `timeout`.
+net::Task<std::vector<Said>> ask_all(origin::Pool& pool, std::vector<PeerPtr> peers,
+                                     std::string request, Duration timeout);
+
+}  // namespace larder::cluster

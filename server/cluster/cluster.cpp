@@ -1,0 +1,288 @@
+#include "server/cluster/cluster.hpp"
+
+#include <algorithm>
+
+#include "base/log.hpp"
+#include "server/cluster/call.hpp"
+#include "server/cluster/etcd/coordinator.hpp"
+#include "server/cluster/fixed_list.hpp"
+#include "server/cluster/purges.hpp"
+
+namespace larder::cluster {
+namespace {
+
+// For this long after keys have moved, a miss asks their former owner.
+constexpr Duration kHandoverTime = std::chrono::minutes(15);
+constexpr std::size_t kMostEarlierRings = 16;
+// For this long after a node has left, it is owed the invalidations of unsafe requests.
+constexpr Duration kAbsenceTime = std::chrono::hours(1);
+constexpr std::size_t kMostAbsent = 64;
+// So that the status is right also where no request goes.
+constexpr Duration kWatchInterval = std::chrono::seconds(10);
+
+// The present settings, with those parts of `wanted` that a running node can change.
+std::optional<config::Cluster> changeable(const Link* link, std::optional<config::Cluster> wanted) {
+  const auto is_fixed = [](const config::Cluster& settings) {
+    return settings.etcd || settings.dispatcher;
+  };
+  std::optional<config::Cluster> allowed = wanted;
+  if (link == nullptr) {
+    if (wanted && is_fixed(*wanted)) allowed.reset();
+  } else if (const config::Cluster& running = link->settings; !wanted) {
+    if (is_fixed(running)) allowed = running;
+  } else {
+    allowed->self = running.self;
+    allowed->dispatcher = running.dispatcher;
+    allowed->etcd = running.etcd;
+    if (running.etcd || wanted->etcd) {
+      allowed->peers = running.peers;
+      allowed->weight = running.weight;
+      allowed->dispatch = running.dispatch;
+      allowed->window = running.window;
+      allowed->purge_log = running.purge_log;
+    }
+  }
+  if (allowed != wanted) log::warning("some of the change to cluster needs a restart");
+  return allowed;
+}
+
+std::vector<View::Earlier> earlier_rings(const View* view, RingPtr previous, Duration now) {
+  std::vector<View::Earlier> rings;
+  if (previous) rings.push_back({std::move(previous), now + kHandoverTime});
+  if (view == nullptr) return rings;
+  for (const View::Earlier& earlier : view->earlier) {
+    if (now < earlier.asked_until && rings.size() < kMostEarlierRings) rings.push_back(earlier);
+  }
+  return rings;
+}
+
+std::vector<View::Absent> absent_from(const ring::Ring& ring, const View& before, Duration now) {
+  std::vector<View::Absent> absent;
+  for (PeerPtr& peer : before.others()) absent.push_back({std::move(peer), now + kAbsenceTime});
+  absent.insert(absent.end(), before.absent.begin(), before.absent.end());
+  std::erase_if(absent, [&](const View::Absent& one) {
+    return ring.find(one.peer->name()) != nullptr || now >= one.owed_until;
+  });
+  if (absent.size() > kMostAbsent) absent.resize(kMostAbsent);
+  return absent;
+}
+
+PeerPtr known_peer(const View& view, std::string_view name) {
+  for (const View::Absent& absent : view.absent) {
+    if (absent.peer->name() == name) return absent.peer;
+  }
+  return view.peer_named(name);
+}
+
+net::Task<> gather_standings(origin::Pool& pool, ViewPtr view, Duration timeout,
+                             Host::OnStandings done) {
+  std::vector<Said> answers =
+      co_await ask_all(pool, view->others(), write_errand(kStanding, ""), timeout);
+  std::vector<std::string> standings;
+  for (Said& said : answers) {
+    if (said.status == 200) standings.push_back(std::move(said.body));
+  }
+  if (!pool.loop().stopping()) done(std::move(standings));
+}
+
+}  // namespace
+
+Cluster::Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home,
+                 origin::Dns& dns)
+    : commons_(cache, controller, home.clock()), home_(home), dns_(dns) {
+  home.post([this] { home_.loop().spawn(keep_watch()); });
+}
+
+Cluster::~Cluster() {
+  stop();
+}
+
+std::shared_ptr<const Link> Cluster::prepare(const config::Config& config,
+                                             const std::vector<HostPort>& bound) const {
+  std::optional<config::Cluster> settings = config.cluster;
+  for (std::size_t i = 0; settings && i < std::min(bound.size(), config.listen.size()); ++i) {
+    const config::Listener& listener = config.listen[i];
+    const bool suits = listener.tls == settings->tls && !listener.proxy_protocol;
+    if (settings->self.port == 0 && suits) settings->self.port = bound[i].port;
+  }
+  if (started_) settings = changeable(link().get(), std::move(settings));
+  if (!settings) return nullptr;
+  if (!settings->etcd) FixedList::members_in(*settings);
+  return std::make_shared<const Link>(std::move(*settings));
+}
+
+void Cluster::configure(const config::Config& config, std::shared_ptr<const Link> link) {
+  started_ = true;
+  std::unique_lock lock(mutex_);
+  link_ = link;
+  if (!link) {
+    if (!view_) return;
+    view_.reset();
+    coordinator_.reset();
+    list_ = nullptr;
+    commons_.hot_copies.clear(commons_.clock.monotonic());
+    for (Branch& branch : branches_) branch.set_view(nullptr);
+    return;
+  }
+  if (view_) publish(view_->ring, nullptr);
+  lock.unlock();
+  if (!coordinator_) {
+    start_coordinator(config);
+  } else if (list_ != nullptr) {
+    list_->set_members(link->settings);
+  }
+}
+
+void Cluster::start_coordinator(const config::Config& config) {
+  config::Config resolved = config;
+  resolved.cluster = link_->settings;
+  std::shared_ptr<Coordinator> coordinator;
+  if (resolved.cluster->etcd) {
+    coordinator = etcd::make_coordinator(resolved);
+  } else {
+    const auto list = std::make_shared<FixedList>(*resolved.cluster, commons_.clock);
+    list_ = list.get();
+    coordinator = list;
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    coordinator_ = coordinator;
+  }
+  coordinator->start(*this);
+}
+
+void Cluster::set_ring(RingPtr ring, RingPtr previous) {
+  const std::lock_guard lock(mutex_);
+  publish(std::move(ring), std::move(previous));
+}
+
+void Cluster::publish(RingPtr ring, RingPtr previous) {
+  const config::Cluster& settings = link_->settings;
+  const auto view = std::make_shared<View>(View{link_, coordinator_, std::move(ring)});
+  view->self = view->ring->find(link_->self);
+  view->shares = view->ring->shares();
+  const Duration now = commons_.clock.monotonic();
+  view->earlier = earlier_rings(view_.get(), std::move(previous), now);
+  view->is_balanced = settings.etcd && settings.dispatch == config::Dispatch::adaptive;
+  // A dispatcher that is in nobody's list would not hear of purges.
+  const bool is_listed =
+      std::ranges::count(settings.peers, settings.self, &config::Peer::address) > 0;
+  view->keeps_hot_copies =
+      settings.hot_size > 0 && (settings.etcd || !settings.dispatcher || is_listed);
+  for (const ring::Member& member : view->ring->members()) {
+    PeerPtr& peer = view->peers.emplace_back(view_ ? known_peer(*view_, member.name) : nullptr);
+    if (&member == view->self) continue;
+    if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
+    peer->set_link(link_);
+    peer->retry_now();
+  }
+  if (view_ && settings.etcd) view->absent = absent_from(*view->ring, *view_, now);
+  for (const View::Absent& absent : view->absent) absent.peer->set_link(link_);
+  view_ = view;
+  for (Branch& branch : branches_) branch.set_view(view_);
+}
+
+ViewPtr Cluster::view() const {
+  const std::lock_guard lock(mutex_);
+  return view_;
+}
+
+std::shared_ptr<const Link> Cluster::link() const {
+  const std::lock_guard lock(mutex_);
+  return link_;
+}
+
+void Cluster::drain() {
+  if (coordinator_) coordinator_->leave();
+  for (Branch& branch : branches_) branch.drain();
+}
+
+void Cluster::stop() {
+  if (coordinator_ && !std::exchange(stopped_, true)) coordinator_->stop();
+}
+
+net::Task<> Cluster::keep_watch() {
+  for (bool running = co_await home_.loop().sleep(kWatchInterval); running;) {
+    commons_.hot_copies.drop_expired(commons_.clock.monotonic());
+    if (const ViewPtr current = view()) {
+      for (const PeerPtr& peer : current->others()) peer->suspect();
+    }
+    forget_the_long_absent();
+    running = co_await home_.loop().sleep(kWatchInterval);
+  }
+}
+
+void Cluster::forget_the_long_absent() {
+  const std::lock_guard lock(mutex_);
+  if (!view_ || view_->absent.empty()) return;
+  if (commons_.clock.monotonic() >= view_->absent.back().owed_until) publish(view_->ring, nullptr);
+}
+
+bool Cluster::has_been_ready() const {
+  const ViewPtr current = view();
+  if (!current || current->coordinator->may_serve()) has_been_ready_ = true;
+  return has_been_ready_;
+}
+
+std::shared_ptr<const Status> Cluster::status() const {
+  const ViewPtr current = view();
+  if (!current) return nullptr;
+  const auto& counted = commons_.tally;
+  Status status{.self = current->link->self,
+                .coordination = current->coordinator->status(),
+                .tally = {counted.forwarded, counted.served, counted.hot_hits, counted.failovers,
+                          counted.resumed, counted.handovers, counted.vain_handovers,
+                          counted.refused_peers, counted.unreached_purges},
+                .hot_bytes = commons_.hot_copies.bytes()};
+  for (const ring::Member& member : current->ring->members()) {
+    const PeerPtr& peer = current->peer(member);
+    status.members.push_back({member.name, member.weight,
+                              current->shares.at(current->ring->index_of(member)),
+                              !peer || peer->up(), peer ? peer->owed() : 0});
+  }
+  return std::make_shared<const Status>(std::move(status));
+}
+
+net::Task<cache::PurgeResult> Cluster::purge(net::Loop& loop, cache::Purge purge) {
+  ViewPtr current = view();
+  if (!current) return commons_.controller.purge(loop, std::move(purge));
+  return purge_everywhere(home_, commons_, std::move(current),
+                          cache::normalised(*commons_.controller.site(), std::move(purge)));
+}
+
+net::Task<cache::Inspection> Cluster::inspect(net::Loop& loop, std::string url) {
+  cache::Inspection inspection = co_await commons_.controller.inspect(loop, std::move(url));
+  const ViewPtr current = view();
+  const ring::Member* owner =
+      current ? current->ring->owner(ring::key_hash(inspection.key)) : nullptr;
+  if (owner != nullptr) inspection.owner = owner->name;
+  co_return inspection;
+}
+
+void Cluster::apply_purge(const cache::Purge& purge, OnDurable done) {
+  purge_here(commons_, *link(), cache::normalised(*commons_.controller.site(), purge), done);
+}
+
+void Cluster::expire_all(OnDurable done) {
+  expire_here(commons_, done);
+}
+
+void Cluster::forbid_stale_before(Time time) {
+  std::atomic<Time>& until = commons_.cache.never_stale_until;
+  until = std::max(until.load(), time);
+}
+
+std::string Cluster::take_summary() {
+  const ViewPtr current = view();
+  if (!current || current->settings().dispatcher) return {};
+  const std::uint64_t capacity = commons_.cache.store.stats().capacity;
+  return commons_.recorder.take(current->link->self, capacity, current->peers.size()).serialise();
+}
+
+void Cluster::ask_standings(Duration timeout, OnStandings done) {
+  home_.loop().post([this, timeout, done = std::move(done)] {
+    home_.loop().spawn(gather_standings(home_, view(), timeout, done));
+  });
+}
+
+}  // namespace larder::cluster

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <deque>
+
+#include "server/cluster/branch.hpp"
+
+namespace larder::cluster {
+
+class FixedList;
+
+// A node's part in its cluster, and the admin API's way to all of it. Every node has one, which
+// does nothing without a `cluster` section. The node's own thread calls it, except where noted.
+class Cluster final : public cache::Control, Host {
+ public:
+  // `home` is the admin listener's loop, which also probes the peers.
+  Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home, origin::Dns& dns);
+  ~Cluster() override;
+  Cluster(const Cluster&) = delete;
+  Cluster& operator=(const Cluster&) = delete;
+
+  // What the listeners should serve in place of `proxy`. Call it before configure().
+  net::Handler& add_thread(cache::Proxy& proxy) { return branches_.emplace_back(commons_, proxy); }
+
+  // The part of a start or a reload that may fail, with UserError. It changes nothing. What needs a
+  // restart stays as it was. `bound` has the addresses of the node's listeners.
+  std::shared_ptr<const Link> prepare(const config::Config& config,
+                                      const std::vector<HostPort>& bound) const;
+  // Throws UserError only at the start.
+  void configure(const config::Config& config, std::shared_ptr<const Link> link);
+
+  void drain();
+  // Before the loops stop.
+  void stop();
+
+  // Any thread may call these. A node is not ready until it has applied the purges that it missed.
+  std::shared_ptr<const Status> status() const;
+  bool has_been_ready() const;
+
+  // On the home loop.
+  net::Task<cache::PurgeResult> purge(net::Loop& loop, cache::Purge purge) override;
+  net::Task<cache::Inspection> inspect(net::Loop& loop, std::string url) override;
+
+ private:
+  void set_ring(RingPtr ring, RingPtr previous) override;
+  void apply_purge(const cache::Purge& purge, OnDurable done) override;
+  void expire_all(OnDurable done) override;
+  void forbid_stale_before(Time time) override;
+  std::string take_summary() override;
+  void ask_standings(Duration timeout, OnStandings done) override;
+
+  void start_coordinator(const config::Config& config);
+  void publish(RingPtr ring, RingPtr previous);
+  ViewPtr view() const;
+  std::shared_ptr<const Link> link() const;
+  net::Task<> keep_watch();
+  void forget_the_long_absent();
+
+  Commons commons_;
+  origin::Pool home_;
+  origin::Dns& dns_;
+  std::deque<Branch> branches_;
+  bool started_ = false;
+  bool stopped_ = false;
+  FixedList* list_ = nullptr;  // The coordinator, if it is one.
+  mutable std::atomic<bool> has_been_ready_{false};
+
+  mutable std::mutex mutex_;
+  std::shared_ptr<const Link> link_;
+  std::shared_ptr<Coordinator> coordinator_;
+  ViewPtr view_;
+};
+
+}  // namespace larder::cluster

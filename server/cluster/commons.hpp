@@ -1,0 +1,33 @@
+#pragma once
+
+#include "policies/ring/summary.hpp"
+#include "server/cache/purge.hpp"
+#include "server/cluster/hot_copies.hpp"
+#include "server/cluster/recent_purges.hpp"
+#include "server/cluster/status.hpp"
+#include "server/cluster/view.hpp"
+
+namespace larder::cluster {
+
+// What a node's threads share, through every change of the view.
+struct Commons {
+  Commons(cache::Cache& of, cache::Controller& through, const Clock& by)
+      : cache(of), controller(through), clock(by) {}
+
+  cache::Cache& cache;
+  cache::Controller& controller;
+  const Clock& clock;
+  RecentPurges recent_purges;
+  HotCopies hot_copies;
+  ring::Recorder recorder;
+  Tally<std::atomic<std::uint64_t>> tally;
+  // Peers' requests that have waited too long for the store. While there are any, probes fail.
+  std::atomic<unsigned> stuck_requests{0};
+};
+
+// The monotonic time at which the origin was asked for a response.
+inline Duration origin_asked_at(const Account& account, const Clock& clock) {
+  return clock.monotonic() - (clock.now() - account.freshness->response_time) - account.fetch_time;
+}
+
+}  // namespace larder::cluster

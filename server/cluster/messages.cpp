@@ -1,0 +1,173 @@
+#include "server/cluster/messages.hpp"
+
+#include <absl/strings/escaping.h>
+#include <fmt/core.h>
+
+#include "server/http/stored_fields.hpp"
+#include "server/http/syntax.hpp"
+
+namespace larder::cluster {
+namespace {
+
+constexpr std::string_view kAskingField = "Larder-Asking";
+constexpr std::string_view kAccountField = "Larder-Account";
+constexpr std::string_view kNothing = "-";
+constexpr std::size_t kLongestDetail = 32;
+
+// Reads words in order, and remembers whether any was amiss.
+class Words {
+ public:
+  explicit Words(std::string_view text) : rest_(text) {}
+
+  std::string_view text() {
+    const std::string_view word = http::take_until(rest_, ' ');
+    good_ = good_ && !word.empty();
+    return word == kNothing ? "" : word;
+  }
+
+  std::uint64_t number(std::uint64_t most = UINT64_MAX) {
+    const auto value = http::parse_decimal(text());
+    good_ = good_ && value && *value <= most;
+    return good_ ? *value : 0;
+  }
+
+  bool flag() { return number(1) == 1; }
+  Duration duration() { return Duration(number(std::uint64_t{1} << 58)); }
+
+  template <typename Enum>
+  Enum up_to(Enum last) {
+    return static_cast<Enum>(number(static_cast<std::uint64_t>(last)));
+  }
+
+  bool good() const { return good_; }
+
+ private:
+  std::string_view rest_;
+  bool good_ = true;
+};
+
+std::string_view word_for(std::string_view text) {
+  return text.empty() ? kNothing : text;
+}
+
+// Empty unless the first field has this name.
+std::string_view first_value(const http::Fields& fields, std::string_view name) {
+  const http::Field first = *fields.begin();
+  return first.name == name ? first.value : "";
+}
+
+http::FieldsView after_first(const http::Fields& fields) {
+  const std::string_view wire = fields.wire();
+  return http::FieldsView(wire.substr(wire.find('\n') + 1));
+}
+
+std::string write_freshness(http::Freshness freshness, Time now) {
+  freshness.response_time = Time(std::max(Duration(0), now - freshness.response_time));
+  std::string bytes;
+  http::encode(freshness, bytes);
+  return absl::WebSafeBase64Escape(bytes);
+}
+
+std::optional<http::Freshness> read_freshness(std::string_view word, Time now) {
+  std::string bytes;
+  if (!absl::WebSafeBase64Unescape({word.data(), word.size()}, &bytes)) return std::nullopt;
+  std::string_view rest = bytes;
+  auto freshness = http::decode_freshness(rest);
+  if (freshness) freshness->response_time = now - freshness->response_time.time_since_epoch();
+  return freshness;
+}
+
+}  // namespace
+
+std::string write_request(const http::Request& request, const Asking& asking) {
+  http::Fields fields = http::end_to_end(request.fields);
+  fields.remove("Expect");
+  // HTTP/2 may have left it out, and an absolute target overrules it.
+  if (fields.get("Host") != request.host) fields.set("Host", request.host);
+  return fmt::format("{} {} HTTP/1.1\r\n{}: {:d} {} {} {:d} {:d} {} {}\r\n{}\r\n", request.method,
+                     request.target, kAskingField, asking.as_loan, asking.position,
+                     asking.client.address.to_string(), asking.client.tls,
+                     asking.from_trusted_proxy, static_cast<int>(asking.version), asking.nonce,
+                     fields.wire());
+}
+
+std::optional<Asking> take_asking(http::Request& request) {
+  Words words(first_value(request.fields, kAskingField));
+  Asking asking{.as_loan = words.flag(), .position = words.number()};
+  const auto address = IpAddress::parse(words.text());
+  asking.client = {address.value_or(IpAddress()), words.flag()};
+  asking.from_trusted_proxy = words.flag();
+  asking.version = words.up_to(http::Version::http2);
+  asking.nonce = words.number();
+  if (!words.good() || !address) return std::nullopt;
+  request.fields = http::end_to_end(after_first(request.fields));
+  request.version = asking.version;
+  return asking;
+}
+
+http::Fields write_account(const Account& account, Time now) {
+  const http::CacheStatus& status = account.status;
+  const std::string freshness = account.freshness ? write_freshness(*account.freshness, now) : "";
+  http::Fields fields;
+  fields.add(
+      kAccountField,
+      fmt::format("{} {} {} {:d} {:d} {:d} {} {:d} {:d} {:d} {} {} {} {}",
+                  static_cast<int>(account.outcome), static_cast<int>(status.forward),
+                  status.forward_status, status.stored, status.collapsed, status.generated,
+                  word_for(account.detail), account.detail_is_reason, account.personal,
+                  account.object_bytes.has_value(), account.object_bytes.value_or(0),
+                  account.origin_wait.count(), account.fetch_time.count(), word_for(freshness)));
+  return fields;
+}
+
+std::optional<Account> take_account(http::Fields& fields, Time now) {
+  Words words(first_value(fields, kAccountField));
+  Account account{.outcome = words.up_to(cache::Outcome::local)};
+  account.status.forward = words.up_to(http::Forward::partial);
+  account.status.forward_status = static_cast<int>(words.number(999));
+  account.status.stored = words.flag();
+  account.status.collapsed = words.flag();
+  account.status.generated = words.flag();
+  account.detail = words.text().substr(0, kLongestDetail);
+  account.detail_is_reason = words.flag();
+  account.personal = words.flag();
+  const bool has_size = words.flag();
+  if (const std::uint64_t size = words.number(); has_size) account.object_bytes = size;
+  account.origin_wait = words.duration();
+  account.fetch_time = words.duration();
+  account.freshness = read_freshness(words.text(), now);
+  if (!words.good()) return std::nullopt;
+  fields = http::end_to_end(after_first(fields));
+  return account;
+}
+
+std::string write_errand(std::string_view target, std::string_view body) {
+  return fmt::format("POST {} HTTP/1.1\r\nHost: peer\r\nContent-Length: {}\r\n\r\n{}", target,
+                     body.size(), body);
+}
+
+std::string write_notice(const Notice& notice) {
+  std::string text = fmt::format("{} {:d}\n", notice.position, notice.expire_all);
+  for (const PurgePtr& purge : notice.purges) {
+    text += fmt::format("{} {:d} {}\n{}", static_cast<int>(purge->kind), purge->soft,
+                        purge->text.size(), purge->text);
+  }
+  return text;
+}
+
+std::optional<Notice> read_notice(std::string_view text) {
+  Words first(http::take_until(text, '\n'));
+  Notice notice{.position = first.number(), .expire_all = first.flag()};
+  if (!first.good()) return std::nullopt;
+  while (!text.empty()) {
+    Words words(http::take_until(text, '\n'));
+    cache::Purge purge{.kind = words.up_to(cache::Purge::Kind::tag), .soft = words.flag()};
+    purge.text = text.substr(0, words.number(text.size()));
+    if (!words.good()) return std::nullopt;
+    text.remove_prefix(purge.text.size());
+    notice.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
+  }
+  return notice;
+}
+
+}  // namespace larder::cluster

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "server/cache/report.hpp"
+#include "server/cluster/coordinator.hpp"
+#include "server/http/cache_status.hpp"
+#include "server/http/freshness.hpp"
+#include "server/net/exchange.hpp"
+
+// What peers say to each other, in HTTP/1.1, once they have greeted. A client's request and its
+// response each get one field in first place. Only that place counts, so a client or an origin that
+// uses the same name changes nothing. A later release may add words at the end of either.
+namespace larder::cluster {
+
+// What the receiving node knows of a request, and the owner cannot see.
+struct Asking {
+  bool as_loan = false;  // For the key's new owner: from the store, or not at all.
+  Position position = 0;
+  net::Client client;
+  bool from_trusted_proxy = false;
+  http::Version version = http::Version::http11;
+  std::uint64_t nonce = 0;
+};
+
+// `request` with its end-to-end fields, ready to be sent.
+std::string write_request(const http::Request& request, const Asking& asking);
+// Makes `request` the client's again. Unset if it is no client's.
+std::optional<Asking> take_asking(http::Request& request);
+
+// How the owner came by its response. One without this is a refusal.
+struct Account {
+  cache::Outcome outcome = cache::Outcome::error;
+  http::CacheStatus status;  // Its `detail` is not set: see the next.
+  std::string detail;
+  bool detail_is_reason = false;
+  bool personal = false;  // Nothing is stored for the key, and nothing is likely to be.
+  std::optional<std::uint64_t> object_bytes;
+  Duration origin_wait{0};
+  Duration fetch_time{0};
+  std::optional<http::Freshness> freshness;
+};
+
+// Times travel as distances from `now`, so the nodes' clocks need not agree.
+http::Fields write_account(const Account& account, Time now);
+// Leaves `fields` with the end-to-end fields of the response itself.
+std::optional<Account> take_account(http::Fields& fields, Time now);
+
+// The requests that nodes make for themselves. Each is a POST.
+inline constexpr std::string_view kHello = "/hello";  // The body is the caller's name.
+inline constexpr std::string_view kStanding = "/standing";
+inline constexpr std::string_view kPurge = "/purge";    // A Notice, answered once it is durable.
+inline constexpr std::string_view kNotice = "/notice";  // A Notice, answered once it holds.
+inline constexpr std::size_t kLargestErrand = 4 * kMiB;
+
+std::string write_errand(std::string_view target, std::string_view body);
+
+using PurgePtr = std::shared_ptr<const cache::Purge>;
+
+// An empty one serves as a probe.
+struct Notice {
+  Position position = 0;
+  bool expire_all = false;
+  std::vector<PurgePtr> purges;
+};
+
+std::string write_notice(const Notice& notice);
+std::optional<Notice> read_notice(std::string_view text);
+
+}  // namespace larder::cluster

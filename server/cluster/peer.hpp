@@ -1,0 +1,79 @@
+#pragma once
+
+#include <deque>
+#include <mutex>
+
+#include "server/cluster/messages.hpp"
+#include "server/net/tls.hpp"
+#include "server/origin/pool.hpp"
+
+namespace larder::cluster {
+
+// How this node talks to the others. A reload makes a new one.
+struct Link {
+  // Throws UserError.
+  explicit Link(config::Cluster cluster);
+
+  config::Cluster settings;
+  std::string self;
+  std::vector<std::string> accepted_secrets;
+  std::optional<net::ClientTls> tls;
+  config::Origin pooling;
+};
+
+// Another node: where it is, whether it is up, and the purges that it has yet to hear of. Any
+// thread may call it. Probes and deliveries run on the loop of `home`, one at a time.
+class Peer : public std::enable_shared_from_this<Peer> {
+ public:
+  struct Way {
+    std::shared_ptr<const Link> link;
+    std::shared_ptr<origin::Server> server;  // Its port is 0 if the name is no address.
+  };
+
+  Peer(std::string name, origin::Pool& home, origin::Dns& dns)
+      : name_(std::move(name)), home_(home), dns_(dns) {}
+
+  const std::string& name() const { return name_; }
+  void set_link(std::shared_ptr<const Link> link);
+  Way way() const;
+
+  // True until it fails, and again once it has answered a probe and taken all that it is owed.
+  bool up() const { return up_; }
+  void mark_down(std::string_view cause);
+  // Probes it, unless that has just been done.
+  void suspect();
+  // Cuts short the wait for the next probe, if it is down.
+  void retry_now();
+  // Tells it that this node has started. Failure is no news: nodes start in any order.
+  void say_hello();
+
+  // To be delivered as soon as it answers. If too many wait, it is told to expire all that it
+  // holds.
+  void owe(std::span<const PurgePtr> purges);
+  std::size_t owed() const;
+
+ private:
+  static net::Task<> tend(std::weak_ptr<Peer> tended, origin::Pool& home, bool after_a_pause);
+  net::Task<bool> deliver();
+  void start_tending();
+  bool stop_tending_if_done();
+  Notice take_owed();
+  void add_owed(std::span<const PurgePtr> purges);
+
+  const std::string name_;
+  origin::Pool& home_;
+  origin::Dns& dns_;
+  const std::shared_ptr<net::Signal> retry_ = net::Signal::make(home_.loop());
+  std::atomic<bool> up_{true};
+
+  mutable std::mutex mutex_;
+  Way way_;
+  bool tending_ = false;
+  Duration next_probe_ = Duration::min();
+  std::deque<PurgePtr> owed_;
+  bool owed_expiry_ = false;
+};
+
+using PeerPtr = std::shared_ptr<Peer>;
+
+}  // namespace larder::cluster

@@ -1,0 +1,157 @@
+#include "server/cluster/purges.hpp"
+
+#include <algorithm>
+
+#include "base/error.hpp"
+#include "base/log.hpp"
+#include "server/cluster/call.hpp"
+
+namespace larder::cluster {
+namespace {
+
+using net::Task;
+
+// In a larger cluster, an unsafe request waits only for the key's owner and its stand-in. The
+// others hear a moment later, in batches.
+constexpr std::size_t kMostAwaited = 8;
+
+Task<bool> purge_here_durably(net::Loop& loop, Commons& commons, const Link& link,
+                              const cache::Purge& purge) {
+  net::Completion<bool> saving(loop);
+  purge_here(commons, link, purge, saving.callback());
+  co_return co_await saving.get();
+}
+
+// This node's routes have the last word on its keys.
+std::optional<cache::Purge> as_keyed_here(Commons& commons, const cache::Purge& purge) {
+  try {
+    return cache::normalised(*commons.controller.site(), purge);
+  } catch (const UserError& error) {
+    log::warning("a peer's purge was left out: {}", error.what());
+    return std::nullopt;
+  }
+}
+
+}  // namespace
+
+void purge_here(Commons& commons, const Link& link, const cache::Purge& purge,
+                const Host::OnDurable& done) {
+  // First, so that a fill is held either by this or by its ticket.
+  commons.recent_purges.note(purge, commons.clock.monotonic(),
+                             link.settings.purge_timeout + link.settings.hot_ttl);
+  cache::apply_purge(commons.cache.store, purge, done);
+}
+
+void expire_here(Commons& commons, const Host::OnDurable& done) {
+  commons.hot_copies.clear(commons.clock.monotonic());
+  commons.cache.store.purge(store::PurgeKind::prefix, "", true, done);
+}
+
+Task<bool> catch_up(net::Loop& loop, Coordinator& coordinator, Position position) {
+  if (coordinator.has_reached(position)) co_return true;
+  net::Completion<bool> reaching(loop);
+  coordinator.reach(position, reaching.callback());
+  co_return co_await reaching.get();
+}
+
+Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const Notice& notice,
+                       bool durably) {
+  // The log does not stand in for the purge itself: it waits for no disk, and a restore of etcd
+  // gives old positions to new purges.
+  co_await catch_up(loop, *view->coordinator, notice.position);
+  if (notice.expire_all) {
+    log::warning("this node missed more purges than a peer could keep: all that it holds is stale");
+    commons.cache.never_stale_until = commons.clock.now();
+    expire_here(commons, {});
+  }
+  bool durable = true;
+  for (const PurgePtr& sent : notice.purges) {
+    const std::optional<cache::Purge> purge = as_keyed_here(commons, *sent);
+    bool saved = purge.has_value();
+    if (purge && !durably) purge_here(commons, *view->link, *purge, {});
+    if (purge && durably) saved = co_await purge_here_durably(loop, commons, *view->link, *purge);
+    durable = durable && saved;
+  }
+  co_return durable;
+}
+
+Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, ViewPtr view,
+                                          cache::Purge purge) {
+  net::Loop& loop = pool.loop();
+  const Duration deadline = loop.clock().monotonic() + view->settings().purge_timeout;
+  net::Completion<LoggedPurge> logging(loop);
+  view->coordinator->log_purge(purge, logging.callback());
+  const LoggedPurge logged = co_await logging.get();
+  const Duration logged_at = loop.clock().monotonic();
+
+  cache::PurgeResult result;
+  std::vector<PeerPtr> peers;
+  for (const std::string& name : logged.members) {
+    if (PeerPtr peer = view->peer_named(name)) {
+      peers.push_back(std::move(peer));
+    } else if (name != view->link->self) {
+      result.unreached.push_back(name);  // It has only just joined.
+    }
+  }
+  Notice notice{.position = logged.position};
+  notice.purges.push_back(std::make_shared<const cache::Purge>(purge));
+  std::string request = write_errand(kPurge, write_notice(notice));
+  // The others hear of it while this node's disk works.
+  const auto durable = std::make_shared<std::atomic<bool>>(true);
+  const auto saved = net::Signal::make(loop);
+  const Host::OnDurable on_saved = [durable, saved](bool on_disk) {
+    *durable = on_disk;
+    saved->notify();
+  };
+  purge_here(commons, *view->link, purge, on_saved);
+  const Duration left = std::max(deadline - logged_at, view->settings().connect_timeout);
+  const std::vector<Said> answers = co_await ask_all(pool, peers, std::move(request), left);
+
+  for (std::size_t i = 0; i < peers.size(); ++i) {
+    (answers[i].status == 200 ? result.confirmed : result.unreached).push_back(peers[i]->name());
+    if (answers[i].status == 0 && logged.position == 0) peers[i]->owe(notice.purges);
+  }
+  commons.tally.unreached_purges += result.unreached.size();
+  // Only etcd knows who is a member now, so without its log there may be others.
+  result.complete = view->settings().etcd ? logged.position != 0 : result.unreached.empty();
+  const Duration hold = logged_at + logged.holds_after - loop.clock().monotonic();
+  if (!result.unreached.empty() && hold > Duration(0)) result.complete = co_await loop.sleep(hold);
+
+  co_await saved->join();
+  result.durable = *durable;
+  (result.durable ? result.confirmed : result.unreached).push_back(view->link->self);
+  std::ranges::sort(result.confirmed);
+  std::ranges::sort(result.unreached);
+  co_return result;
+}
+
+Task<> invalidate_everywhere(origin::Pool& pool, Commons& commons, ViewPtr view, std::string key,
+                             std::vector<cache::Purge> purges) {
+  Notice notice;
+  for (cache::Purge& purge : purges) {
+    purge_here(commons, *view->link, purge, {});
+    notice.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
+  }
+  // Any node may hold a copy: a hot one, or from a time when it owned the key or stood in.
+  const bool is_small = view->peers.size() <= kMostAwaited;
+  std::array<const ring::Member*, 2> first_two{};
+  const auto in_line = view->ring->owners(ring::key_hash(key), first_two);
+  std::vector<PeerPtr> awaited;
+  for (const PeerPtr& peer : view->others()) {
+    const bool is_in_line = std::ranges::count(in_line, peer->name(), &ring::Member::name) > 0;
+    if (peer->up() && (is_small || is_in_line)) {
+      awaited.push_back(peer);
+    } else {
+      peer->owe(notice.purges);
+    }
+  }
+  for (const View::Absent& absent : view->absent) absent.peer->owe(notice.purges);
+  std::string request = write_errand(kNotice, write_notice(notice));
+  const std::vector<Said> answers =
+      co_await ask_all(pool, awaited, std::move(request), view->settings().connect_timeout);
+  for (std::size_t i = 0; i < awaited.size(); ++i) {
+    if (answers[i].status == 0) awaited[i]->owe(notice.purges);
+  }
+}
+
+}  // namespace larder::cluster
