@@ -97,6 +97,35 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has no healthy origin for route {{ $labels.route }}."
 
+  - name: larder-cluster
+    rules:
+      - alert: LarderStoreUnused
+        expr: larder_cluster_may_serve == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} may have missed purges, so it serves nothing from its store."
+
+      - alert: LarderPeerUnreachable
+        expr: count without (instance) (larder_cluster_peer_up == 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.peer }} cannot be reached by {{ $value }} of its peers."
+
+      - alert: LarderEtcdUnreachable
+        expr: larder_cluster_etcd_reachable == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach etcd, and keeps its last ring."
+
+      - alert: LarderPurgeUnconfirmed
+        expr: increase(larder_cluster_unreached_purges_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A purge through {{ $labels.instance }} did not reach every member."
+
   - name: larder-store
     rules:
       - alert: LarderDiskFailing

@@ -80,6 +80,27 @@ tests:
         exp_samples:
           - {labels: '{alertname="LarderMissesJumped", instance="bad"}', value: 1}
 
+  - name: The cluster
+    interval: 1m
+    input_series:
+      - {series: 'larder_cluster_may_serve{instance="bad"}', values: 1x20 0x10}
+      - {series: 'larder_cluster_may_serve{instance="caught-up"}', values: 0x20 1x10}
+      - {series: 'larder_cluster_peer_up{instance="a", peer="bad"}', values: 0x30}
+      - {series: 'larder_cluster_peer_up{instance="b", peer="bad"}', values: 0x30}
+      - {series: 'larder_cluster_peer_up{instance="a", peer="restarting"}', values: 1x28 0 0}
+      - {series: 'larder_cluster_etcd_reachable{instance="bad"}', values: 0x30}
+      - {series: 'larder_cluster_etcd_reachable{instance="a"}', values: 1x28 0 0}
+      - {series: 'larder_cluster_unreached_purges_total{instance="bad"}', values: 0x25 1x5}
+      - {series: 'larder_cluster_unreached_purges_total{instance="long-ago"}', values: 0 1x30}
+    promql_expr_test:
+      - expr: count by (alertname, instance, peer) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="LarderStoreUnused", instance="bad"}', value: 1}
+          - {labels: '{alertname="LarderPeerUnreachable", peer="bad"}', value: 1}
+          - {labels: '{alertname="LarderEtcdUnreachable", instance="bad"}', value: 1}
+          - {labels: '{alertname="LarderPurgeUnconfirmed", instance="bad"}', value: 1}
+
   - name: The store and the policy
     interval: 1m
     input_series:

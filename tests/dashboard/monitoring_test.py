@@ -60,6 +60,12 @@ class Monitoring(WithNodes):
         eventually(lambda: "\nlarder_advisor_miss_ratio{" in node.read("/metrics"))
         return node
 
+    def start_one_of_each_kind(self):
+        peers = [unused_address(self) for _ in range(2)]
+        admin = {"token": TOKEN}
+        return [self.start_busy_node(), self.start_member(peers[0], peers, admin=admin),
+                self.start_member_without_its_etcd(admin=admin)]
+
     def start_prometheus(self, nodes):
         """With deploy/'s files, but for the targets, the pace and where the token lies."""
         directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
@@ -88,7 +94,7 @@ class Monitoring(WithNodes):
             self.assertEqual(set(re.findall(r"Larder[A-Z]\w+", path.read_text())), names, path)
 
     def test_every_metric_that_is_named_anywhere_exists(self):
-        nodes = [self.start_busy_node(),
+        nodes = [*self.start_one_of_each_kind(),
                  *(self.start_node(policy=policy) for policy in POLICIES_WITH_GAUGES)]
         known = cmake_names()
         for node in nodes:
@@ -104,7 +110,7 @@ class Monitoring(WithNodes):
         self.assertEqual({(name, file) for name, file in named if name not in known}, set())
 
     def test_prometheus_answers_every_query_and_finds_every_selector(self):
-        prometheus = self.start_prometheus([self.start_busy_node()])
+        prometheus = self.start_prometheus(self.start_one_of_each_kind())
 
         def result_of(query):
             response, body = ask(
@@ -112,7 +118,7 @@ class Monitoring(WithNodes):
             self.assertEqual(response.status, 200, f"{query}: {body}")
             return json.loads(body)["data"]["result"]
 
-        eventually(lambda: result_of('sum_over_time(up{job="larder"}[5m]) >= 2'))
+        eventually(lambda: result_of('min(sum_over_time(up{job="larder"}[5m])) >= 2'))
         queries = grafana_queries() + [rule["expr"] for rule in alerts()]
         for query in queries:
             result_of(query)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 PATIENCE = 120
 HOST = "site.example"
+SECRET = "a-secret-for-the-members"
 MARKUP = "<img/src=x/onerror=alert(1)>\"'&amp;</code><script>alert(2)</script>"
 TAG = "<b/onclick=alert(3)>tag</b>"
 
@@ -115,3 +116,11 @@ class WithNodes(unittest.TestCase):
 
     def start_node(self, **settings):
         return Node(self, {"routes": [{"name": "www", "origin": self.origin}], **settings})
+
+    def start_member(self, address, peers, **settings):
+        cluster = {"self": address, "peers": peers, "secret": SECRET}
+        return self.start_node(listen=[address], cluster=cluster, **settings)
+
+    def start_member_without_its_etcd(self, **settings):
+        cluster = {"etcd": f"http://{unused_address(self)}", "secret": SECRET}
+        return self.start_node(cluster=cluster, **settings)

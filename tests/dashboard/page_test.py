@@ -185,6 +185,29 @@ class Page(InChromium):
             self.assertTrue(control.accessible_name, control.get_attribute("outerHTML"))
 
 
+class Cluster(InChromium):
+    def test_shows_the_members_and_who_confirmed_a_purge(self):
+        names = [unused_address(self) for _ in range(2)]
+        first, second = [self.start_member(name, names) for name in names]
+        self.open(first)
+        self.see("#cluster", "2 of 2 up", f"{first.address}\nthis node", second.address)
+        self.choose("tag")
+        self.enter("#purge-text", "plain")
+        self.see("#purge-result", *(f"{name} Confirmed" for name in names))
+        self.assertEqual(self.count("#purge-result .notice.good"), 1)
+        second.kill()
+        self.enter("#purge-text", "plain")
+        self.see("#purge-result", "may still serve it", f"{first.address} Confirmed",
+                 f"{second.address} Not reached")
+        self.see("#cluster", "1 of 2 up", "Down", "1 purge to catch up on")
+        self.see("#problems", "1 member of the cluster cannot be reached")
+
+    def test_says_when_etcd_is_away(self):
+        self.open(self.start_member_without_its_etcd(), phase="")
+        self.see("#problems", "etcd cannot be reached")
+        self.assertNotRegex(self.browser.page_source, "NaN|undefined|Infinity")
+
+
 class Token(InChromium):
     def test_the_page_loads_and_asks_for_the_token(self):
         node = self.start_node(admin={"token": "s3cret"})

@@ -98,10 +98,14 @@ export interface Cluster {
   self: string
   membership: 'static' | 'etcd'
   ring_version: number
-  members: { name: string, up: boolean, share: number }[]
+  may_serve: boolean
+  members: { name: string, up: boolean, share: number, owed_purges: number }[]
+  balancer?: string
+  etcd?: { reachable: boolean, error: string }
 }
 
 export interface PurgeReceipt {
   confirmed?: string[]
   unreached?: string[]
+  complete?: boolean
 }

@@ -1,7 +1,7 @@
 // Asks for the token if the node wants one, and keeps the page up to date.
 import { showAdvice } from './advisor.js'
 import { ApiError, get, hasToken, setToken } from './api.js'
-import { clusterProblems, readCluster, showCluster } from './cluster.js'
+import { clusterProblems, showCluster } from './cluster.js'
 import { badge, byId, chosen, fill, inputById, notice, onSubmit } from './dom.js'
 import { clock } from './format.js'
 import { startInspector } from './inspect.js'
@@ -39,7 +39,7 @@ function showBoard (signedIn) {
 
 /** @returns {Promise<Answers>} */
 const readAll = () =>
-  Promise.all([get('status'), get(`history?span=${chosen('spans')}`), get('advice'), readCluster()])
+  Promise.all([get('status'), get(`history?span=${chosen('spans')}`), get('advice'), get('cluster')])
 
 /** @param {Answers} answers */
 function showAll ([status, history, advice, cluster]) {

@@ -52,7 +52,10 @@ async function purge () {
     /** @type {PurgeReceipt} */
     const receipt = await post('purge', { [kind]: text, soft })
     const done = `${soft ? 'Marked as stale' : 'Purged'}: ${subject} `
-    return [notice(receipt.unreached?.length ? 'warn' : 'good', done, code(text)), ...whoConfirmed(receipt)]
+    const verdict = receipt.complete === false
+      ? notice('warn', done, code(text), '. A member that was not reached may still serve it.')
+      : notice('good', done, code(text))
+    return [verdict, ...whoConfirmed(receipt)]
   } catch (error) {
     if (!(error instanceof ApiError)) throw error
     const doubt = error.status === 0 ? ' The purge may or may not hold: send it again.' : ''
