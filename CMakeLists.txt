@@ -8,7 +8,7 @@ include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/Rooms.cmake)
 
-# Includes point one way: cli -> server | lab -> policies -> ml -> base.
+# Includes point one way: cli -> server | lab -> config -> policies -> ml -> base.
 foreach(room base ml policies config lab server cli)
   add_subdirectory(${room})
 endforeach()

@@ -24,6 +24,10 @@ class Clock {
 
 const Clock& system_clock();
 
+// The CPU time that the calling thread, or the whole process, has used.
+Duration thread_cpu_time();
+Duration process_cpu_time();
+
 // A clock that moves only when told to.
 class ManualClock final : public Clock {
  public:

@@ -19,16 +19,11 @@ spdlog::logger& logger() {
 }
 
 spdlog::level::level_enum to_spdlog(Level level) {
-  constexpr std::array kLevels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
-                               spdlog::level::err};
+  constexpr std::array kLevels{spdlog::level::info, spdlog::level::warn, spdlog::level::err};
   return kLevels.at(static_cast<std::size_t>(level));
 }
 
 }  // namespace
-
-void set_level(Level level) {
-  logger().set_level(to_spdlog(level));
-}
 
 void write(Level level, std::string_view message) {
   std::string line;

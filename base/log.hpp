@@ -8,9 +8,8 @@
 // The process's own log, on standard error. spdlog stays behind this header: it is slow to compile.
 namespace larder::log {
 
-enum class Level { debug, info, warning, error };
+enum class Level { info, warning, error };
 
-void set_level(Level level);
 // Control characters are escaped, so a message is always one line.
 void write(Level level, std::string_view message);
 

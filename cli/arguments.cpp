@@ -1,24 +1,17 @@
 #include <CLI/CLI.hpp>
-#include <charconv>
 
 #include "base/spelling.hpp"
+#include "base/text.hpp"
 #include "cli/command.hpp"
 #include "cli/manual.hpp"
 
 namespace larder::cli {
 namespace {
 
-constexpr int kUsageError = 2;
-
 template <typename Number>
 Number parse_number(const std::string& text, Number least, Number most, std::string_view kind) {
-  Number value{};
-  const char* end = text.data() + text.size();
-  const auto [rest, error] = std::from_chars(text.data(), end, value);
-  if (error != std::errc() || rest != end || !(value >= least && value <= most)) {
-    throw UserError("'{}' is not a {} from {} to {}", text, kind, least, most);
-  }
-  return value;
+  if (const auto value = to_number(text, least, most)) return *value;
+  throw UserError("'{}' is not a {} from {} to {}", text, kind, least, most);
 }
 
 void declare(CLI::App& app, const Option& option) {

@@ -12,6 +12,9 @@
 // Subcommands describe their flags as data, so that only arguments.cpp compiles CLI11.
 namespace larder::cli {
 
+// The exit code for a command or flag that is unknown or missing.
+inline constexpr int kUsageError = 2;
+
 struct Option {
   // "--size" for a flag, "TRACE" for a positional argument.
   std::string name;

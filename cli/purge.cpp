@@ -26,7 +26,7 @@ int purge(const Arguments& arguments) {
   const std::vector<cache::Purge> purges = purges_asked(arguments);
   if (purges.empty()) {
     fmt::print(stderr, "larder: say what to purge, with --url, --prefix or --tag (see --help)\n");
-    return 2;
+    return kUsageError;
   }
   const config::Admin node =
       config::load_admin(arguments.text("--config"), {.admin = arguments.text("--admin")});

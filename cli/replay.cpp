@@ -18,7 +18,7 @@ constexpr std::uint64_t kMostConnections = 1024;
 std::vector<ServerUrl> parse_targets(std::string_view list) {
   std::vector<ServerUrl> targets;
   do {
-    targets.push_back(parse_server_url(trace::trim(trace::take_until(list, ','))));
+    targets.push_back(parse_server_url(trim(take_until(list, ','))));
   } while (!list.empty());
   return targets;
 }

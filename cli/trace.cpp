@@ -38,8 +38,8 @@ OutputFormat output_format(const Arguments& arguments) {
   }
   const std::string name = trace::lower_case(
       std::filesystem::path(arguments.text("--output").value_or("")).filename().string());
-  if (trace::contains(name, ".oraclegeneral")) return OutputFormat::oracle_general;
-  return trace::contains(name, ".csv") ? OutputFormat::csv : OutputFormat::lrb;
+  if (contains(name, ".oraclegeneral")) return OutputFormat::oracle_general;
+  return contains(name, ".csv") ? OutputFormat::csv : OutputFormat::lrb;
 }
 
 SourcePtr open_for_writing(const Arguments& arguments) {

@@ -4,6 +4,7 @@
 
 #include "base/error.hpp"
 #include "config/hosts.hpp"
+#include "config/text_file.hpp"
 
 namespace larder::config {
 namespace {

@@ -12,6 +12,7 @@
 #include <sstream>
 
 #include "base/error.hpp"
+#include "config/text_file.hpp"
 
 namespace larder::config {
 namespace {

@@ -20,8 +20,4 @@ struct Element {
 // Aliases and `<<` merges are expanded. Throws UserError, with file and line, if it is not YAML.
 Element read_document(const std::filesystem::path& file);
 
-// The whole of a small file as UTF-8 with LF line ends, whatever its byte-order mark says that it
-// is. Throws UserError.
-std::string read_text(const std::filesystem::path& file);
-
 }  // namespace larder::config

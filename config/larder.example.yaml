@@ -88,7 +88,7 @@ store:
   #dispatch: adaptive     # Or static.
   #window: 60s
   #purge_log: 10000
-  #state: /var/lib/larder/cluster
+  #state: /var/cache/larder/cluster
 
 # The most specific host wins, and then the longest path.
 routes:

@@ -5,17 +5,16 @@
 #include <cstdlib>
 
 #include "base/error.hpp"
+#include "base/store_limits.hpp"
 #include "config/cluster.hpp"
 #include "config/hosts.hpp"
 #include "config/routes.hpp"
+#include "config/text_file.hpp"
 #include "config/value.hpp"
 #include "policies/registry.hpp"
 
 namespace larder::config {
 namespace {
-
-constexpr std::uint64_t kSmallestStore = 32 * kMiB;
-constexpr std::uint64_t kLargestStore = 16 * kTiB;
 
 // The addresses that the node will bind.
 class Bindings {
@@ -138,11 +137,11 @@ void read_store(const Value& value, const Overrides& overrides, Store& store) {
   const Value in_file = section["path"];
   (value.is_text() ? value : in_file).or_flag("--store", overrides.store).path(store.path);
   const Value size = section["size"].or_flag("--size", overrides.size);
-  const bool size_is_known = size.size(store.size, kSmallestStore, kLargestStore) || !size.given();
+  const bool size_is_known = size.size(store.size, kMinStoreSize, kMaxStoreSize) || !size.given();
   store.ram = std::min(store.ram, store.size / 4);
   section["ram"].or_flag("--ram", overrides.ram).size(store.ram, kMiB);
   const Value max_object_size = section["max_object_size"];
-  max_object_size.size(store.max_object_size, 0, 64 * kGiB);
+  max_object_size.size(store.max_object_size, 0, kMaxObjectSize);
   if (size_is_known && store.max_object_size > store.size) {
     max_object_size.complain(
         fmt::format("it is above the store's size of {}: lower it", format_size(store.size)));

@@ -1,3 +1,5 @@
+#include "config/text_file.hpp"
+
 #include <iconv.h>
 
 #include <absl/strings/str_replace.h>
@@ -11,7 +13,6 @@
 
 #include "base/error.hpp"
 #include "base/units.hpp"
-#include "config/document.hpp"
 
 namespace larder::config {
 namespace {

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <ctime>
 #include <tuple>
 #include <utility>
 
@@ -30,12 +29,6 @@ void give_way() {
 }
 
 }  // namespace
-
-Duration thread_cpu_time() {
-  timespec time{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-  return std::chrono::seconds(time.tv_sec) + Duration(time.tv_nsec / 1000);
-}
 
 SideThread::SideThread(double cpu_share, std::function<void(Pacer&)> turn)
     : cpu_share_(cpu_share), thread_([this, turn = std::move(turn)] { run(turn); }) {}

@@ -10,9 +10,6 @@
 
 namespace larder::ml {
 
-// The CPU time that the calling thread has used.
-Duration thread_cpu_time();
-
 // A low-priority thread that calls `turn` many times a second, and sleeps enough to keep within
 // `cpu_share` of one core. It polls so that nobody has to wake it: serving never makes a system
 // call, or takes a lock, on its account. Destruction waits for the turn's next rest.

@@ -1,23 +1,12 @@
 #include "policies/parameters.hpp"
 
 #include <algorithm>
-#include <charconv>
 
 #include "base/error.hpp"
 #include "base/spelling.hpp"
+#include "base/text.hpp"
 
 namespace larder::policies {
-namespace {
-
-template <typename Number>
-std::optional<Number> parse_within(std::string_view text, Number least, Number most) {
-  Number value{};
-  const auto [stop, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error == std::errc() && stop == text.end() && value >= least && value <= most) return value;
-  return std::nullopt;
-}
-
-}  // namespace
 
 Parameters::Parameters(std::string_view spec) : policy_(spec.substr(0, spec.find(':'))) {
   for (auto rest = spec.substr(policy_.size()); !rest.empty();) {
@@ -48,7 +37,7 @@ bool Parameters::flag(std::string_view key, bool fallback) {
 double Parameters::number(std::string_view key, double fallback, double least, double most) {
   const auto text = take(key);
   if (!text) return fallback;
-  if (const auto value = parse_within(*text, least, most)) return *value;
+  if (const auto value = to_number(*text, least, most)) return *value;
   throw UserError("policy {}: {} must be a number from {} to {}, not '{}'", policy_, key, least,
                   most, *text);
 }
@@ -57,7 +46,7 @@ std::uint64_t Parameters::whole_number(std::string_view key, std::uint64_t fallb
                                        std::uint64_t least, std::uint64_t most) {
   const auto text = take(key);
   if (!text) return fallback;
-  if (const auto value = parse_within(*text, least, most)) return *value;
+  if (const auto value = to_number(*text, least, most)) return *value;
   throw UserError("policy {}: {} must be a whole number from {} to {}, not '{}'", policy_, key,
                   least, most, *text);
 }

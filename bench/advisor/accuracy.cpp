@@ -7,11 +7,11 @@
 #include <cmath>
 #include <map>
 
+#include "base/clock.hpp"
 #include "base/error.hpp"
 #include "base/hash.hpp"
 #include "base/units.hpp"
 #include "lab/sim/simulator.hpp"
-#include "lab/sim/workers.hpp"
 #include "lab/trace/files.hpp"
 #include "server/advisor/study.hpp"
 
@@ -109,9 +109,10 @@ void compare_with_simulator(const std::string& path, std::uint64_t capacity, std
   Truth truth(std::move(trace), capacity);
   for (int thinnings = 0; thinnings <= kMostThinnings; ++thinnings) {
     for (std::uint64_t seed = 1; seed <= (thinnings == 0 ? 1 : seeds); ++seed) {
-      const double start = sim::thread_cpu_seconds();
+      const double start = to_seconds(thread_cpu_time());
       const advisor::Advice advice = advise(requests, capacity, thinnings, seed);
-      const double cpu = (sim::thread_cpu_seconds() - start) / static_cast<double>(requests.size());
+      const double cpu =
+          (to_seconds(thread_cpu_time()) - start) / static_cast<double>(requests.size());
       for (const advisor::Findings* findings : {&advice.overall, &advice.recent}) {
         fmt::print(
             "{{\"thinnings\": {}, \"recent\": {}, \"sampled\": {:.4f}, \"sufficient\": {}, "

@@ -6,10 +6,10 @@
 #include <list>
 #include <unordered_map>
 
+#include "base/clock.hpp"
 #include "base/error.hpp"
 #include "base/units.hpp"
 #include "lab/sim/simulator.hpp"
-#include "lab/sim/workers.hpp"
 #include "lab/trace/files.hpp"
 
 namespace larder {
@@ -43,11 +43,11 @@ void compare(const std::string& path, std::uint64_t capacity, std::uint64_t roun
   const auto source = trace::from_memory(requests);
   const sim::Options options{.policies = {"lru"}, .sizes = {{.bytes = capacity}}, .threads = 1};
   for (std::uint64_t round = 0; round < rounds; ++round) {
-    const double start = sim::thread_cpu_seconds();
+    const double start = to_seconds(thread_cpu_time());
     const std::uint64_t misses = textbook_misses(requests, capacity);
-    const double middle = sim::thread_cpu_seconds();
+    const double middle = to_seconds(thread_cpu_time());
     const sim::Run run = sim::simulate(*source, options).runs.front();
-    const double end = sim::thread_cpu_seconds();
+    const double end = to_seconds(thread_cpu_time());
     if (run.total.misses != misses) {
       throw UserError("lru has {} misses, and the textbook {}", run.total.misses, misses);
     }

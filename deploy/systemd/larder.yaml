@@ -1,5 +1,5 @@
 # The configuration of larder.service. After an edit, run: systemctl reload larder
-# A change to listen, admin.address, store or threads needs a restart instead.
+# A change to listen, admin.address, store, threads or parts of cluster needs a restart instead.
 #
 # A line like "#key: value" is an option that is not set. In /usr/share/doc/larder,
 # config/larder.example.yaml shows every key, and docs/configuration.md describes them.

@@ -5,10 +5,6 @@
 namespace larder::live {
 namespace {
 
-using trace::contains;
-using trace::take_until;
-using trace::trim;
-
 // Quoted strings may hold commas, semicolons and the words that we look for.
 std::string without_strings(std::string_view field) {
   std::string kept;
@@ -44,7 +40,7 @@ Outcome from_cache_status(std::string_view member) {
 }
 
 Outcome from_label(std::string_view member) {
-  const std::string label = trace::lower_case(trace::take_word(member));
+  const std::string label = trace::lower_case(take_word(member));
   if (label.empty()) return Outcome::unlabelled;
   const bool refreshed = contains(label, "refresh") && contains(label, "hit");
   if (refreshed || label == "revalidated") return Outcome::revalidated;

@@ -11,9 +11,6 @@
 namespace larder::live {
 namespace {
 
-using trace::take_until;
-using trace::to_number;
-
 constexpr const char* kDateFormat = "%a, %d %b %Y %H:%M:%S GMT";
 // Objects never change, so a restarted origin still validates what a cache holds.
 constexpr std::string_view kLastModified = "Wed, 01 Jan 2020 00:00:00 GMT";
@@ -73,7 +70,7 @@ Duration duration_parameter(std::string_view query, std::string_view name, Durat
 
 bool lists(std::string_view tags, std::string_view etag, bool weak_will_do) {
   while (!tags.empty()) {
-    std::string_view tag = trace::trim(take_until(tags, ','));
+    std::string_view tag = trim(take_until(tags, ','));
     if (weak_will_do && tag.starts_with("W/")) tag.remove_prefix(2);
     if (tag == etag || tag == "*") return true;
   }
@@ -102,8 +99,8 @@ int status_after_conditions(const Head& request, std::string_view etag) {
 
 // Narrows a whole answer to one range. Anything else in the field is ignored, as the RFC allows.
 void apply_range(std::string_view range, Answer& answer) {
-  if (!trace::equal_ignoring_case(take_until(range, '='), "bytes")) return;
-  if (!trace::contains(range, "-")) return;
+  if (!equal_ignoring_case(take_until(range, '='), "bytes")) return;
+  if (!contains(range, "-")) return;
   const std::string_view first_text = take_until(range, '-');
   const auto first = to_number<std::uint64_t>(first_text);
   const auto last = to_number<std::uint64_t>(range);

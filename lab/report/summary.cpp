@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "base/store_limits.hpp"
 #include "base/units.hpp"
 #include "lab/report/view.hpp"
 #include "lab/trace/text.hpp"
@@ -8,8 +9,6 @@ namespace larder::report {
 namespace {
 
 using policies::Objective;
-
-constexpr std::uint64_t kSmallestStore = 32 * kMiB;
 
 Html card(std::string_view name, std::string_view figure, std::string_view remark) {
   return html("<div><dt>{}</dt><dd><b>{}</b>{}</dd></div>\n", name, figure, remark);
@@ -41,7 +40,7 @@ Html equal_lru_card(const View& view, const sim::Run& run) {
 
 // Rounded up to a figure that is easy to type.
 std::string store_size(std::uint64_t bytes) {
-  bytes = std::max(bytes, kSmallestStore);
+  bytes = std::max(bytes, kMinStoreSize);
   if (bytes % kGiB == 0 || bytes > 20 * kGiB)
     return fmt::format("{}GiB", round_up(bytes, kGiB) / kGiB);
   return fmt::format("{}MiB", round_up(bytes, kMiB) / kMiB);
@@ -66,7 +65,7 @@ Html configuration(const View& view) {
   const sim::Run* run = view.recommended();
   if (run == nullptr) return {};
   Html caveats;
-  if (run->cache_bytes < kSmallestStore) caveats += html(" A node’s store takes at least 32 MiB.");
+  if (run->cache_bytes < kMinStoreSize) caveats += html(" A node’s store takes at least 32 MiB.");
   if (view.results().options.block_size == 1) {
     caveats += html(
         " A node stores whole blocks of 4 KiB, so small objects take more room than here: "

@@ -214,9 +214,9 @@ class Simulation {
   }
 
   static void finish(Job& job, const Feed& feed, Run& run) {
-    const double start = thread_cpu_seconds();
+    const double start = to_seconds(thread_cpu_time());
     Outcome outcome = job.finish();
-    run.cpu_seconds += thread_cpu_seconds() - start;
+    run.cpu_seconds += to_seconds(thread_cpu_time()) - start;
     feed.tally(outcome, run);
     run.evictions = outcome.evictions;
     run.bytes_written = outcome.bytes_written;
@@ -240,9 +240,9 @@ class Simulation {
       workers.for_each(order.size() + 1, [&](std::size_t turn) {
         if (turn == 0) return feed.next(next_block);
         const std::size_t index = order[turn - 1];
-        const double start = thread_cpu_seconds();
+        const double start = to_seconds(thread_cpu_time());
         consumers[index]->consume(block);
-        cpu_seconds[index] += thread_cpu_seconds() - start;
+        cpu_seconds[index] += to_seconds(thread_cpu_time()) - start;
       });
       // The slowest start first, so that all end at about the same time.
       std::sort(order.begin(), order.end(),

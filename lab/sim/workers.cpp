@@ -1,6 +1,5 @@
 #include "lab/sim/workers.hpp"
 
-#include <ctime>
 #include <utility>
 
 namespace larder::sim {
@@ -40,12 +39,6 @@ void Workers::work_through(std::unique_lock<std::mutex>& lock) {
     if (!failure_) failure_ = failure;
     if (++finished_ == count_) changed_.notify_all();
   }
-}
-
-double thread_cpu_seconds() {
-  timespec now{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) + static_cast<double>(now.tv_nsec) * 1e-9;
 }
 
 }  // namespace larder::sim

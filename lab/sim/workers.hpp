@@ -34,7 +34,4 @@ class Workers {
   std::vector<std::jthread> threads_;
 };
 
-// The processor time that the calling thread has used.
-double thread_cpu_seconds();
-
 }  // namespace larder::sim

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <cmath>
 #include <numbers>
 #include <random>
 
 #include "base/hash.hpp"
+#include "base/text.hpp"
 #include "lab/trace/names.hpp"
 
 namespace larder::trace {
@@ -184,12 +184,8 @@ class GeneratedSource final : public Source {
 };
 
 double number_between(std::string_view text, double least, double most) {
-  double value = 0;
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error != std::errc() || rest != text.end() || !(value >= least && value <= most)) {
-    throw UserError("'{}' is not a number from {} to {}", text, least, most);
-  }
-  return value;
+  if (const auto value = to_number(text, least, most)) return *value;
+  throw UserError("'{}' is not a number from {} to {}", text, least, most);
 }
 
 std::uint64_t count_from(std::string_view text, double least) {

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 
 #include "base/error.hpp"
 #include "server/admin/cluster.hpp"
 #include "server/admin/dashboard.hpp"
 #include "server/admin/guard.hpp"
 #include "server/admin/messages.hpp"
+#include "server/http/syntax.hpp"
 #include "server/http/url.hpp"
 
 namespace larder::admin {
@@ -86,12 +86,9 @@ net::Task<Reply> purge(const Call& call) {
 std::string percent_decoded(std::string_view text) {
   std::string decoded;
   while (!text.empty()) {
-    unsigned char byte = 0;
-    const bool is_escape =
-        text.size() >= 3 && text[0] == '%' &&
-        std::from_chars(&text[1], text.data() + 3, byte, 16).ptr == text.data() + 3;
-    decoded += is_escape ? static_cast<char>(byte) : text[0];
-    text.remove_prefix(is_escape ? 3 : 1);
+    const std::optional<char> escaped = http::escaped_byte(text);
+    decoded += escaped.value_or(text[0]);
+    text.remove_prefix(escaped ? 3 : 1);
   }
   return decoded;
 }

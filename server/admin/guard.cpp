@@ -27,8 +27,8 @@ bool equal_in_constant_time(std::string_view a, std::string_view b) {
 
 std::optional<Reply> check_token(const http::Request& request, std::string_view token) {
   std::string_view credentials = request.fields.get("Authorization").value_or("");
-  const bool is_bearer = http::equal_ignoring_case(http::take_until(credentials, ' '), "Bearer");
-  if (is_bearer && equal_in_constant_time(http::trim(credentials), token)) return std::nullopt;
+  const bool is_bearer = equal_ignoring_case(take_until(credentials, ' '), "Bearer");
+  if (is_bearer && equal_in_constant_time(trim(credentials), token)) return std::nullopt;
   Reply refusal =
       error_reply(401, is_bearer ? "the token is wrong"
                                  : "a token is needed: send 'Authorization: Bearer TOKEN'");
@@ -41,8 +41,7 @@ bool cannot_be_rebound(std::string_view host_field) {
   const auto authority = http::parse_authority(host_field);
   if (!authority) return false;
   const std::string_view host = authority->host;
-  return host.starts_with('[') || IpAddress::parse(host) ||
-         http::equal_ignoring_case(host, "localhost");
+  return host.starts_with('[') || IpAddress::parse(host) || equal_ignoring_case(host, "localhost");
 }
 
 // Whether the field, if there is one, is a URL on the host that was asked.
@@ -50,7 +49,7 @@ bool names_own_host(const http::Request& request, std::string_view field) {
   const auto value = request.fields.get(field);
   if (!value) return true;
   const auto url = http::split_url(*value);
-  return url && http::equal_ignoring_case(url->authority, request.host);
+  return url && equal_ignoring_case(url->authority, request.host);
 }
 
 }  // namespace

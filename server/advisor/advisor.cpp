@@ -3,7 +3,6 @@
 #include <pthread.h>
 
 #include <condition_variable>
-#include <ctime>
 #include <deque>
 #include <mutex>
 #include <thread>
@@ -16,12 +15,6 @@ namespace {
 
 // A tap's queue lasts this long at 160,000 sampled requests a second.
 constexpr auto kPause = std::chrono::milliseconds(100);
-
-double seconds_on(clockid_t clock) {
-  timespec time{};
-  ::clock_gettime(clock, &time);
-  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
-}
 
 }  // namespace
 
@@ -78,9 +71,9 @@ class Advisor::Worker {
   }
 
   void keep_to_budget() {
-    cpu_seconds_ = seconds_on(CLOCK_THREAD_CPUTIME_ID);
-    if (!budget_.is_exceeded({.wall = seconds_on(CLOCK_MONOTONIC),
-                              .process = seconds_on(CLOCK_PROCESS_CPUTIME_ID),
+    cpu_seconds_ = to_seconds(thread_cpu_time());
+    if (!budget_.is_exceeded({.wall = to_seconds(system_clock().monotonic()),
+                              .process = to_seconds(process_cpu_time()),
                               .shadows = cpu_seconds_})) {
       return;
     }

@@ -3,16 +3,9 @@
 #include <absl/strings/str_join.h>
 
 #include "base/error.hpp"
-#include "server/cache/lookup.hpp"
 
 namespace larder::cache {
 namespace {
-
-http::Url absolute_url(std::string_view text) {
-  const auto url = http::split_url(text);
-  if (!url) throw UserError("'{}' is not an absolute URL, such as https://example.org/path", text);
-  return *url;
-}
 
 std::string key_of(const http::Url& url, const Route* route) {
   std::string key;
@@ -39,26 +32,6 @@ void purge_both_schemes(store::Store& store, store::PurgeKind kind, std::string_
   }
 }
 
-StoredVariant describe(const Copy& copy, Time now) {
-  const http::Freshness freshness = copy.freshness(now);
-  return {.status = copy.meta.status,
-          .headers = copy.object->head().headers,
-          .tags = copy.object->head().tags,
-          .size = copy.size(),
-          .sliced = copy.meta.slicing.has_value(),
-          .age = freshness.age(now),
-          .lifetime = freshness.lifetime,
-          .fresh = freshness.ttl(now) > Duration(0)};
-}
-
-net::Task<PurgeResult> purge_alone(net::Loop& loop, store::Store& store, Purge purge) {
-  net::Completion<bool> saving(loop);
-  apply_purge(store, purge, saving.callback());
-  PurgeResult result;
-  result.durable = co_await saving.get();
-  co_return result;
-}
-
 std::string explanation_of(const PurgeResult& result) {
   std::string text = "Purged.";
   if (!result.confirmed.empty()) text += "\nConfirmed: " + absl::StrJoin(result.confirmed, " ");
@@ -67,6 +40,12 @@ std::string explanation_of(const PurgeResult& result) {
 }
 
 }  // namespace
+
+http::Url absolute_url(std::string_view text) {
+  const auto url = http::split_url(text);
+  if (!url) throw UserError("'{}' is not an absolute URL, such as https://example.org/path", text);
+  return *url;
+}
 
 Purge purge_of(const Site& site, const http::Url& url) {
   return {Purge::Kind::url, key_of(url, site.route_for(url))};
@@ -85,6 +64,14 @@ void apply_purge(store::Store& store, const Purge& purge, const store::Store::On
     return store.purge(PurgeKind::tag, purge.text, purge.soft, done);
   const PurgeKind kind = purge.kind == Purge::Kind::url ? PurgeKind::url : PurgeKind::prefix;
   purge_both_schemes(store, kind, purge.text, purge.soft, done);
+}
+
+net::Task<PurgeResult> purge_alone(net::Loop& loop, store::Store& store, Purge purge) {
+  net::Completion<bool> saving(loop);
+  apply_purge(store, purge, saving.callback());
+  PurgeResult result;
+  result.durable = co_await saving.get();
+  co_return result;
 }
 
 net::Task<> serve_purge(Visit& visit) {
@@ -121,35 +108,6 @@ net::Task<> serve_purge(Visit& visit) {
   const std::string explanation = explanation_of(result);
   if (result.durable) co_return co_await visit.answer_locally(200, reason, explanation);
   co_await visit.answer_locally(503, "disk-failing", "Purged, but the disk could not record it.");
-}
-
-void Controller::set_site(std::shared_ptr<const Site> site) {
-  const std::lock_guard lock(mutex_);
-  site_ = std::move(site);
-}
-
-std::shared_ptr<const Site> Controller::site() {
-  const std::lock_guard lock(mutex_);
-  return site_;
-}
-
-net::Task<PurgeResult> Controller::purge(net::Loop& loop, Purge purge) {
-  return purge_alone(loop, cache_.store, normalised(*site(), std::move(purge)));
-}
-
-net::Task<Inspection> Controller::inspect(net::Loop& loop, std::string url) {
-  const http::Url parts = absolute_url(url);
-  const std::shared_ptr<const Site> current = site();
-  const Route* route = current->route_for(parts);
-  Inspection inspection{.key = key_of(parts, route), .route = route != nullptr ? route->name : ""};
-  inspection.not_stored_reason = cache_.notes.find(inspection.key).not_stored_reason;
-  for (const std::uint64_t variant : cache_.store.variants(inspection.key)) {
-    store::ObjectPtr object = co_await load(loop, cache_.store, inspection.key, variant);
-    if (const auto copy = Copy::of(std::move(object))) {
-      inspection.variants.push_back(describe(*copy, loop.clock().now()));
-    }
-  }
-  co_return inspection;
 }
 
 }  // namespace larder::cache

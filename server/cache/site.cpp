@@ -11,12 +11,12 @@ namespace {
 // The higher, the more specific the pattern.
 std::optional<std::size_t> host_rank(std::string_view pattern, std::string_view host) {
   if (!pattern.starts_with('*')) {
-    return http::equal_ignoring_case(pattern, host) ? std::optional(SIZE_MAX) : std::nullopt;
+    return equal_ignoring_case(pattern, host) ? std::optional(SIZE_MAX) : std::nullopt;
   }
   const std::string_view ending = pattern.substr(1);
   if (ending.empty()) return 0;
   if (host.size() <= ending.size()) return std::nullopt;
-  const bool matches = http::equal_ignoring_case(host.substr(host.size() - ending.size()), ending);
+  const bool matches = equal_ignoring_case(host.substr(host.size() - ending.size()), ending);
   return matches ? std::optional(ending.size()) : std::nullopt;
 }
 

@@ -112,7 +112,7 @@ origin::Outgoing Visit::outgoing_for_all() const {
   http::append_target(out.target, request.target, route->query_rules());
   http::remove_conditions(out.fields);
   const auto decides_it = [](const config::HeaderRule& rule) {
-    return http::equal_ignoring_case(rule.name, "Accept-Encoding");
+    return equal_ignoring_case(rule.name, "Accept-Encoding");
   };
   if (std::ranges::none_of(route->request_headers, decides_it)) {
     out.fields.set("Accept-Encoding", http::accept_encoding_value(codings));

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/log.hpp"
+#include "server/cache/purge.hpp"
 #include "server/cluster/call.hpp"
 #include "server/cluster/etcd/coordinator.hpp"
 #include "server/cluster/fixed_list.hpp"

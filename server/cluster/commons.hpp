@@ -1,7 +1,7 @@
 #pragma once
 
 #include "policies/ring/summary.hpp"
-#include "server/cache/purge.hpp"
+#include "server/cache/controller.hpp"
 #include "server/cluster/hot_copies.hpp"
 #include "server/cluster/recent_purges.hpp"
 #include "server/cluster/status.hpp"

@@ -20,7 +20,7 @@ class Words {
   explicit Words(std::string_view text) : rest_(text) {}
 
   std::string_view text() {
-    const std::string_view word = http::take_until(rest_, ' ');
+    const std::string_view word = take_until(rest_, ' ');
     good_ = good_ && !word.empty();
     return word == kNothing ? "" : word;
   }
@@ -156,11 +156,11 @@ std::string write_notice(const Notice& notice) {
 }
 
 std::optional<Notice> read_notice(std::string_view text) {
-  Words first(http::take_until(text, '\n'));
+  Words first(take_until(text, '\n'));
   Notice notice{.position = first.number(), .expire_all = first.flag()};
   if (!first.good()) return std::nullopt;
   while (!text.empty()) {
-    Words words(http::take_until(text, '\n'));
+    Words words(take_until(text, '\n'));
     cache::Purge purge{.kind = words.up_to(cache::Purge::Kind::tag), .soft = words.flag()};
     purge.text = text.substr(0, words.number(text.size()));
     if (!words.good()) return std::nullopt;

@@ -4,6 +4,7 @@
 
 #include "base/error.hpp"
 #include "base/log.hpp"
+#include "server/cache/purge.hpp"
 #include "server/cluster/call.hpp"
 
 namespace larder::cluster {

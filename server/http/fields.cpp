@@ -1,7 +1,5 @@
 #include "server/http/fields.hpp"
 
-#include <absl/strings/ascii.h>
-
 #include <algorithm>
 
 namespace larder::http {
@@ -12,11 +10,6 @@ namespace {
 constexpr std::size_t kUsualWireSize = 255;
 
 }  // namespace
-
-bool equal_ignoring_case(std::string_view a, std::string_view b) {
-  if (a.size() != b.size()) return false;
-  return a == b || std::ranges::equal(a, b, {}, absl::ascii_tolower, absl::ascii_tolower);
-}
 
 FieldsView::Iterator& FieldsView::Iterator::operator++() {
   const std::size_t colon = rest_.find(':');

@@ -6,9 +6,9 @@
 #include <string>
 #include <string_view>
 
-namespace larder::http {
+#include "base/text.hpp"
 
-bool equal_ignoring_case(std::string_view a, std::string_view b);
+namespace larder::http {
 
 struct Field {
   std::string_view name;

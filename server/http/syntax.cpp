@@ -10,10 +10,6 @@
 namespace larder::http {
 namespace {
 
-bool is_blank(char c) {
-  return c == ' ' || c == '\t';
-}
-
 int parse_weight(std::string_view text) {
   const auto whole = parse_decimal(take_until(text, '.'));
   if (!whole || (!text.empty() && !parse_decimal(text))) return 0;
@@ -24,12 +20,6 @@ int parse_weight(std::string_view text) {
 }
 
 }  // namespace
-
-std::string_view trim(std::string_view text) {
-  while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
-  while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
-  return text;
-}
 
 bool is_token(std::string_view text) {
   constexpr std::string_view kMarks = "!#$%&'*+-.^_`|~";
@@ -44,12 +34,6 @@ bool starts_with_ignoring_case(std::string_view text, std::string_view prefix) {
 
 bool is_one_of(std::string_view name, std::span<const std::string_view> names) {
   return std::ranges::any_of(names, [&](auto other) { return equal_ignoring_case(name, other); });
-}
-
-std::string_view take_until(std::string_view& rest, char separator) {
-  const std::string_view taken = rest.substr(0, rest.find(separator));
-  rest.remove_prefix(std::min(rest.size(), taken.size() + 1));
-  return taken;
 }
 
 std::size_t quoted_size(std::string_view text) {

@@ -11,16 +11,12 @@
 // The small grammar that field values share (RFC 9110, section 5.6).
 namespace larder::http {
 
-// Without spaces and tabs at either end.
-std::string_view trim(std::string_view text);
 bool is_token(std::string_view text);
 bool starts_with_ignoring_case(std::string_view text, std::string_view prefix);
 // In any case.
 bool is_one_of(std::string_view name, std::span<const std::string_view> names);
 
-// Removes from `rest`, and returns, the text up to `separator`. The separator goes too.
-std::string_view take_until(std::string_view& rest, char separator);
-// The same for a list: a separator inside a quoted string does not count, and the result is
+// As take_until, for a list: a separator inside a quoted string does not count, and the result is
 // trimmed.
 std::string_view take_member(std::string_view& rest, char separator = ',');
 // The length, with its quotes, of the quoted string that `text` starts with; zero if there is none.

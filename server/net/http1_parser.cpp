@@ -20,7 +20,7 @@ using beast::error_code;
 bool is_readable(std::string_view coding, bool in_request) {
   constexpr auto kCompressing = std::to_array<std::string_view>(
       {"br", "compress", "deflate", "gzip", "x-compress", "x-gzip", "zstd"});
-  if (http::equal_ignoring_case(coding, "chunked")) return true;
+  if (equal_ignoring_case(coding, "chunked")) return true;
   return !in_request && http::is_token(coding) && !http::is_one_of(coding, kCompressing);
 }
 

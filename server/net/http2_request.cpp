@@ -20,7 +20,7 @@ void Http2RequestBuilder::add(std::string_view name, std::string_view value,
     request.target = value;
   } else if (name == ":authority" || name == "host") {
     if (request.host.empty()) request.host = value;
-    two_hosts_ = two_hosts_ || !http::equal_ignoring_case(request.host, value);
+    two_hosts_ = two_hosts_ || !equal_ignoring_case(request.host, value);
   } else if (name == "cookie") {
     // Clients split this field so that it compresses, but an HTTP/1.1 origin reads only one.
     cookies_.append(cookies_.empty() ? "" : "; ").append(value);

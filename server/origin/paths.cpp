@@ -24,10 +24,9 @@ void rewrite_location(http::Fields& response, const ServerUrl& origin,
   std::string_view rest = location;
   if (const auto url = http::split_url(location)) {
     rest = location.substr(url->authority.data() + url->authority.size() - location.data());
-    if (http::equal_ignoring_case(url->authority, client_host)) {
+    if (equal_ignoring_case(url->authority, client_host)) {
       start = location.substr(0, location.size() - rest.size());
-    } else if (url->tls != origin.tls ||
-               !http::equal_ignoring_case(url->authority, origin.authority())) {
+    } else if (url->tls != origin.tls || !equal_ignoring_case(url->authority, origin.authority())) {
       return;
     }
   }

@@ -13,7 +13,7 @@ constexpr std::size_t kHeadBuffer = 64 * kKiB;
 // the close would fail, and one with a body cannot be sent again.
 Duration safe_idle_time(http::FieldsView response, Duration longest) {
   http::for_each_member(response, "Keep-Alive", [&](std::string_view member) {
-    if (!http::equal_ignoring_case(http::take_until(member, '='), "timeout")) return;
+    if (!equal_ignoring_case(take_until(member, '='), "timeout")) return;
     if (const auto stated = http::parse_delta_seconds(member)) {
       longest = std::min(longest, std::max(*stated - std::chrono::seconds(1), *stated / 2));
     }

@@ -8,21 +8,16 @@
 #include <string_view>
 
 #include "base/clock.hpp"
+#include "base/store_limits.hpp"
 #include "base/units.hpp"
 #include "policies/policy.hpp"
 #include "server/store/device.hpp"
 
 namespace larder::store {
 
-inline constexpr std::uint64_t kMinStoreSize = 32 * kMiB;
-inline constexpr std::uint64_t kMaxStoreSize = 16 * kTiB;
-inline constexpr std::uint64_t kMaxObjectSize = 64 * kGiB;
-
 // `automatic` is io_uring where the kernel allows it, and threads where not.
 enum class IoBackend { automatic, uring, threads };
 
-// "auto", "uring" or "threads". Throws UserError.
-IoBackend parse_io_backend(std::string_view text);
 std::string_view to_string(IoBackend backend);
 
 struct Options {

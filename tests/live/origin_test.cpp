@@ -15,7 +15,6 @@ namespace larder::live {
 namespace {
 
 using namespace std::chrono_literals;
-using trace::contains;
 
 struct Response {
   std::string head;

@@ -19,7 +19,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using test::ScriptedServer;
-using trace::contains;
 
 // Requests for object 1, of 100 bytes, `gap` apart.
 std::unique_ptr<trace::Source> repeats(int count, Duration gap = 1s) {

@@ -12,8 +12,6 @@
 namespace larder::report {
 namespace {
 
-using trace::contains;
-
 sim::Results simulated(sim::Options options, std::uint64_t requests = 20'000) {
   options.references = true;
   options.threads = 1;
