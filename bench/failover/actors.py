@@ -16,6 +16,7 @@ import harness
 from failover.network import Network, Port
 
 PAGES_HOST = "pages.test"
+FORMS_HOST = "forms.test"  # Its pages are never purged, only invalidated by a POST.
 
 
 def wait_until(condition: Callable[[], object], what: str) -> None:
@@ -137,10 +138,14 @@ class Pages:
                 body = str(pages.version).encode()
                 self.send_response(200)
                 self.send_header("Cache-Control", "max-age=3600, stale-while-revalidate=3600")
-                self.send_header("Surrogate-Key", "pages")
+                self.send_header("Surrogate-Key", self.headers["Host"].removesuffix(".test"))
                 self.send_header("Content-Length", str(len(body)))
                 self.end_headers()
                 self.wfile.write(body)
+
+            def do_POST(self) -> None:
+                self.rfile.read(int(self.headers["Content-Length"]))
+                self.do_GET()
 
             def log_message(self, format: str, *arguments: Any) -> None:
                 pass
@@ -170,6 +175,10 @@ class Pages:
             print(f"{node.log.stem}, page {page}, version {oldest}: {status} {body!r}")
         with self.lock:
             self.tally[outcome] += 1
+
+    def forms(self, node: Node, post: object = None) -> set[int]:
+        """The versions that it answers with."""
+        return {int(ask(node.port, f"/{page}", FORMS_HOST, post)[1]) for page in range(self.COUNT)}
 
     def change(self, node: Node, purge: dict[str, str]) -> dict[str, Any]:
         """Gives the purge's answer."""

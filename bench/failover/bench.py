@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import harness
-from failover.actors import PAGES_HOST, Daemon, Etcd, Node, Pages, Replay, wait_until
+from failover.actors import FORMS_HOST, PAGES_HOST, Daemon, Etcd, Node, Pages, Replay, wait_until
 from failover.network import Network, Port
 
 TRACE = "wiki-text-windows"
@@ -45,7 +45,8 @@ class Drill:
                              directory / "origin.log", f"{origin.url}/_origin/tally")
         config = {
             "threads": 1, "policy": "lru", "store": {"size": load.store_size, "ram": "16MiB"},
-            "routes": [{"origin": origin.url}, {"host": PAGES_HOST, "origin": self.pages.url}],
+            "routes": [{"origin": origin.url}, {"host": PAGES_HOST, "origin": self.pages.url},
+                       {"host": FORMS_HOST, "origin": self.pages.url}],
             "cluster": {
                 "secret": "the failover drill's secret", "window": "1s", "read_timeout": "500ms",
                 "connect_timeout": "500ms", "retry_interval": "500ms",
@@ -100,6 +101,7 @@ class Drill:
         self.purge(a, BY_TAG)
         self.pages.read([a, b, c])
 
+        self.pages.forms(b)
         self.say("b is cut off from etcd and from its peers")
         assert b.process
         self.network.cut_off(b.process.pid, b.port)
@@ -107,10 +109,12 @@ class Drill:
         self.pages.read([a, b, c])
         self.await_ring([a, c])
         self.purge(a, BY_TAG)
+        posted = self.pages.forms(a, post="a change")
         self.say("b comes back")
         self.network.mend()
         self.pages.read([a, b, c])
         self.await_ring([a, b, c])
+        wait_until(lambda: self.pages.forms(b) == posted, "b hears of the POSTs that it missed")
 
         self.say("d joins")
         self.start(d)
