@@ -18,8 +18,15 @@ constexpr std::size_t kMostOffer = kMiB;
 // Empty between calls.
 class Pipe {
  public:
+  static Pipe& of_this_thread() {
+    thread_local Pipe pipe;
+    return pipe;
+  }
+
+  bool make_ready() { return !forbidden_ && (in_ || open()); }
+
   std::size_t fill(std::span<const iovec> pieces) {
-    if (forbidden_ || (!in_ && !open())) return 0;
+    if (!make_ready()) return 0;
     const ssize_t size = ::vmsplice(in_.get(), pieces.data(), pieces.size(), SPLICE_F_NONBLOCK);
     // Some containers' filters refuse the call.
     if (size < 0) forbidden_ = errno == EPERM || errno == ENOSYS;
@@ -59,13 +66,17 @@ class Pipe {
 
 }  // namespace
 
+void PageSender::prepare_thread() {
+  Pipe::of_this_thread().make_ready();
+}
+
 std::size_t PageSender::send(int socket, std::span<iovec> pieces) {
   if (std::exchange(was_full_, false)) return 0;
   std::size_t count = 0;
   for (std::size_t size = 0; count < pieces.size() && size < offer_; ++count) {
     size += pieces[count].iov_len;
   }
-  thread_local Pipe pipe;
+  Pipe& pipe = Pipe::of_this_thread();
   const std::size_t held = pipe.fill(pieces.first(count));
   if (held == 0) return 0;
   const std::size_t sent = pipe.pour(socket, held);

@@ -13,6 +13,9 @@ namespace larder::net {
 // through a pipe that the thread shares. The socket may read them until the other side has them.
 class PageSender {
  public:
+  // Takes the thread's three descriptors now, and not under load, when they may be scarce.
+  static void prepare_thread();
+
   // How many bytes the socket took. Zero leaves them to an ordinary write, which also tells a full
   // socket from a broken one.
   std::size_t send(int socket, std::span<iovec> pieces);

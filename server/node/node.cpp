@@ -12,6 +12,7 @@
 #include "server/cache/proxy.hpp"
 #include "server/cluster/cluster.hpp"
 #include "server/net/frontend.hpp"
+#include "server/net/page_sender.hpp"
 #include "server/node/sites.hpp"
 #include "server/node/storage.hpp"
 #include "server/origin/health.hpp"
@@ -146,7 +147,10 @@ class Node::Parts {
     admin_acceptor_.start([this](const net::Accepted& accepted) {
       admin_frontend_.adopt(accepted, admin_listener_);
     });
-    for (net::Loop& loop : loops_) loop.start("larder-net");
+    for (net::Loop& loop : loops_) {
+      loop.post(net::PageSender::prepare_thread);
+      loop.start("larder-net");
+    }
     admin_loop_.start("larder-admin");
   }
 
