@@ -47,6 +47,7 @@ struct Store {
   std::uint64_t ram = 256 * kMiB;
   std::uint64_t max_object_size = 0;  // Zero leaves it to the store.
   std::uint64_t write_budget = 0;     // Bytes a day; zero is no limit.
+  std::uint32_t max_objects = 0;      // Zero is no limit.
   std::uint32_t max_variants = 16;
   IoBackend io = IoBackend::automatic;
   bool operator==(const Store&) const = default;

@@ -25,6 +25,7 @@ store:
   ram: 256MiB             # For hot objects and fills under way.
   #max_object_size: 100MiB
   #write_budget: 500GiB   # A day, to spare a flash disk.
+  #max_objects: 20000000  # Bounds the index, which takes up to half a KiB of memory for each.
   #max_variants: 16
   #io: auto
 

@@ -147,6 +147,7 @@ void read_store(const Value& value, const Overrides& overrides, Store& store) {
         fmt::format("it is above the store's size of {}: lower it", format_size(store.size)));
   }
   section["write_budget"].size(store.write_budget);
+  section["max_objects"].count(store.max_objects);
   section["max_variants"].count(store.max_variants, 1, 256);
   section["io"].choice(store.io, {"auto", "uring", "threads"});
 }

@@ -60,6 +60,7 @@ store::Options store_options(const config::Config& config, const Surroundings& s
           .ram = config.store.ram,
           .max_object_size = config.store.max_object_size,
           .write_budget = config.store.write_budget,
+          .max_objects = config.store.max_objects,
           .io = io_backend(config.store.io),
           .policy = config.policy,
           .objective = policies::parse_objective(config.objective),

@@ -106,6 +106,7 @@ bool Catalog::hold(Body& body, std::uint64_t cost, Duration fetch_time) {
 }
 
 bool Catalog::offer(Body& body, std::uint64_t cost, Duration fetch_time) {
+  make_room_in_index();
   Inode* inode = index_.allocate();
   LARDER_INVARIANT(inode != nullptr);
   inode->key = policy_key(body.digest, body.variant);
@@ -182,6 +183,7 @@ void Catalog::publish(Body& body) {
 }
 
 void Catalog::restore(Inode& inode) {
+  make_room_in_index();
   set_useless_after(inode, std::exchange(inode.useless_after, 0));
   if (!engine_->restore(inode, access(),
                         [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
@@ -270,6 +272,11 @@ bool Catalog::evict_one() {
   return expire_one() || engine_->evict_one(access(), [&](policies::Entry& victim) {
     discard(victim, Refusal::policy);
   });
+}
+
+void Catalog::make_room_in_index() {
+  const std::uint64_t most = parts_.options.max_objects;
+  while (most != 0 && engine_->count() >= most) evict_one();
 }
 
 void Catalog::purge_url(const Digest& digest, bool soft) {

@@ -85,6 +85,7 @@ class Catalog {
   void soften(Inode& inode);
   void set_useless_after(Inode& inode, std::uint32_t seconds);
   bool expire_one();
+  void make_room_in_index();
   void limit_variants(const Inode& newcomer);
 
   Parts& parts_;

@@ -31,6 +31,8 @@ struct Options {
   std::uint64_t max_object_size = 0;
   // Bytes a day. Zero means no limit.
   std::uint64_t write_budget = 0;
+  // Fills under way count. Zero means as many as fit.
+  std::uint64_t max_objects = 0;
   IoBackend io = IoBackend::automatic;
 
   std::string policy = "lru";

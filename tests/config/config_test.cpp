@@ -71,7 +71,7 @@ TEST_F(Loading, ReadsTheNodesSettings) {
 listen: [81, {address: "[::]:443", tls: yes, proxy_protocol: true}]
 certificates: {certificate: a.pem, key: a.pem}
 admin: {address: ":9000", token_file: token}
-store: {path: cache, size: 10g, ram: 1.5 GB, write_budget: 1TiB, io: threads}
+store: {path: cache, size: 10g, ram: 1.5 GB, write_budget: 1TiB, max_objects: 9, io: threads}
 policy: lru
 objective: requests
 threads: 3
@@ -87,6 +87,7 @@ limits: {idle_timeout: 1.5s, requests_per_second: 10, request_burst: 50}
                                      .size = 10 * kGiB,
                                      .ram = 1'500'000'000,
                                      .write_budget = kTiB,
+                                     .max_objects = 9,
                                      .io = IoBackend::threads}));
   EXPECT_EQ(config.policy, "lru");
   EXPECT_EQ(config.objective, "requests");

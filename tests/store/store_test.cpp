@@ -112,6 +112,34 @@ TEST_F(StoreTest, VariantsLieSideBySideUpToTheLimit) {
   EXPECT_EQ(stats().objects, 3);
 }
 
+TEST_F(StoreTest, NoPolicyKeepsMoreObjectsThanTheLimit) {
+  options.max_objects = 50;
+  int next = 0;
+  for (const char* policy : {"forecast", "scip", "s3fifo", "arc", "gdsf", "w-tinylfu", "lru"}) {
+    options.policy = policy;
+    reopen();
+    for (int i = 0; i < 200; ++i) {
+      put(url(++next), "body");
+      ASSERT_LE(stats().objects, 50) << policy;
+    }
+    EXPECT_EQ(stats().objects, 50) << policy;
+  }
+  expect_no_leak();
+}
+
+TEST_F(StoreTest, ALowerLimitOnObjectsKeepsTheBestAndANewVersionEvictsNothing) {
+  for (int i = 0; i < 10; ++i) ASSERT_TRUE(put(url(i), "old"));
+  store->record_hit(*load(url(0)), {});
+  options.max_objects = 3;
+  reopen();
+  ASSERT_TRUE(put(url(9), "new"));
+  options.max_objects = 0;
+  reopen();
+  for (int i = 0; i < 10; ++i) EXPECT_EQ(has(url(i)), i == 0 || i >= 8) << i;
+  EXPECT_EQ(get(url(9)), "new");
+  expect_no_leak();
+}
+
 TEST_F(StoreTest, AFillIsReadableButNotFoundUntilItCommits) {
   const Created created = create({url(1)}, {});
   ASSERT_TRUE(append(*created.writer, content(1, 2 * kChunkSize)));
