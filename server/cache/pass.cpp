@@ -108,6 +108,7 @@ net::Task<> relay(Visit& visit, Trip& trip, bool is_final) {
   const http::Response& response = trip.response();
   http::Fields fields = http::end_to_end(response.fields);
   if (!fields.has("Date")) fields.add("Date", http::format_date(visit.worker.clock().now()));
+  trip.fetch().relay_to(visit.exchange);
   const Reply reply{.status = response.status,
                     .reason = response.reason,
                     .fields = fields,

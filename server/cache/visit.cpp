@@ -9,6 +9,7 @@
 #include "server/http/date.hpp"
 #include "server/http/forwarded.hpp"
 #include "server/http/syntax.hpp"
+#include "server/net/refusal.hpp"
 
 namespace larder::cache {
 namespace {
@@ -185,9 +186,12 @@ net::Task<> Visit::answer_failure(origin::Failure failure) {
       return answer_locally(504, reason, "The origin did not answer in time.");
     case busy:
       return answer_locally(503, reason, "All connections to the origin are in use.");
-    case request_body:
-      return answer_locally(400, reason,
-                            "The request's body is malformed, cut short or too large.");
+    case upload_broken:
+      return answer_locally(400, reason, "The request's body is malformed or cut short.");
+    case upload_stalled:
+      return answer_locally(408, reason, "The request's body took too long to arrive.");
+    case upload_too_large:
+      return answer_locally(net::kBodyTooLarge.status, reason, net::kBodyTooLarge.explanation);
     case malformed:
       return answer_locally(502, reason, "The origin's answer is not valid HTTP.");
     case closed:

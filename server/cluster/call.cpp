@@ -125,7 +125,7 @@ Duration Call::step() const {
 }
 
 bool Call::may_wait_on(Duration silent_since) {
-  if (pool_.loop().stopping()) return false;
+  if (pool_.loop().stopping() || (listener_ != nullptr && listener_->client_left())) return false;
   const Duration silence = now() - silent_since;
   if (silence < std::min(patience_, settings_.read_timeout)) return true;
   suspect();

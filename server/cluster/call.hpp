@@ -21,7 +21,11 @@ class Call {
 
   // Keeps a failure from counting against the peer.
   void blame_nobody() { blames_ = false; }
-  void set_patience(Duration patience) { patience_ = patience; }
+  // For an event stream: read_body() waits this long, but only while `listener` has its client.
+  void become_stream(Duration patience, const net::Exchange& listener) {
+    patience_ = patience;
+    listener_ = &listener;
+  }
 
   // Sends a whole request, which must be safe to repeat, and reads the first head.
   net::Task<bool> ask(std::string request);
@@ -46,6 +50,7 @@ class Call {
   Peer::Way way_;
   const config::Cluster& settings_;
   Duration patience_;
+  const net::Exchange* listener_ = nullptr;
   bool blames_ = true;
   bool is_head_ = false;
   bool hung_up_ = false;

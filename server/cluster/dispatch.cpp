@@ -133,7 +133,7 @@ class Dispatch {
     const std::optional<Account> account = take_account(response.fields, clock_.now());
     if (!account) co_return false;
     is_stream_ = http::is_event_stream(response.fields);
-    if (is_stream_) call.set_patience(visit_.site->limits.tunnel_timeout);
+    if (is_stream_) call.become_stream(visit_.site->limits.tunnel_timeout, visit_.exchange);
 
     if (splice_) {
       splice_->start_response(head_of(response));

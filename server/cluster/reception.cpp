@@ -43,6 +43,7 @@ class Guest final : public Answering {
   Task<bool> send(std::span<const std::string_view> pieces, bool last) override {
     return wire_.send(pieces, last);
   }
+  bool client_left() const override { return wire_.client_left(); }
   bool takes_pages() const override { return wire_.takes_pages(); }
   Task<bool> send_pages(std::span<const std::string_view> pieces, bool last) override {
     return wire_.send_pages(pieces, last);

@@ -32,6 +32,7 @@ struct ResponseHead {
 struct BodyPiece {
   IoStatus status = IoStatus::ok;
   std::string_view bytes;
+  bool over_limit = false;  // It `failed` because the body outgrew `limits.body_size`.
 };
 
 // One request and its response, the same for HTTP/1.1 and HTTP/2. One read_body() and one send may
@@ -61,6 +62,9 @@ class Exchange {
     const std::span<const std::string_view> pieces(&bytes, 1);
     co_return co_await send(pieces, last);
   }
+
+  // For a response that has nothing to send: whether the client is known to have gone.
+  virtual bool client_left() const { return false; }
 
   // Whether send_pages() can spare this response a copy.
   virtual bool takes_pages() const { return false; }

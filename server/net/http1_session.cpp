@@ -116,7 +116,7 @@ class Http1Session final : public Session, Exchange {
     const BodyPiece piece = co_await reader_.read_body(handler_.limits().body_timeout);
     turn_.body_read += piece.bytes.size();
     const std::uint64_t limit = handler_.limits().body_size;
-    if (limit != 0 && turn_.body_read > limit) co_return BodyPiece{IoStatus::failed};
+    if (limit != 0 && turn_.body_read > limit) co_return BodyPiece{IoStatus::failed, {}, true};
     co_return piece;
   }
 
@@ -175,6 +175,8 @@ class Http1Session final : public Session, Exchange {
       out_.append("Transfer-Encoding: chunked\r\n");
     }
   }
+
+  bool client_left() const override { return stream_.other_side_ended(); }
 
   bool takes_pages() const override { return !client_.tls && turn_.framing == Framing::length; }
 

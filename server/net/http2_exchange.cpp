@@ -91,7 +91,7 @@ Task<BodyPiece> Http2Exchange::read_body() {
   being_read_.swap(arrived_);
   body_read_ += being_read_.size();
   const std::uint64_t limit = link_.handler.limits().body_size;
-  if (limit != 0 && body_read_ > limit) co_return BodyPiece{IoStatus::failed};
+  if (limit != 0 && body_read_ > limit) co_return BodyPiece{IoStatus::failed, {}, true};
   co_return BodyPiece{IoStatus::ok, being_read_};
 }
 

@@ -43,6 +43,7 @@ class Http2Exchange final : public Exchange {
   Task<bool> send_interim(const ResponseHead& head) override;
   void start_response(const ResponseHead& head) override;
   Task<bool> send(std::span<const std::string_view> pieces, bool last) override;
+  bool client_left() const override { return closed_; }
   Stream* take_connection(std::string_view& /*unread*/) override { return nullptr; }
 
  private:

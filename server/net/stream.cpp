@@ -3,6 +3,7 @@
 #include <netinet/tcp.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <poll.h>
 
 #include <array>
 #include <system_error>
@@ -267,6 +268,11 @@ void Stream::reset_on_close() {
   tls_open_ = false;
   const ::linger at_once{.l_onoff = 1, .l_linger = 0};
   ::setsockopt(socket_.descriptor(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+}
+
+bool Stream::other_side_ended() const {
+  pollfd news{.fd = socket_.descriptor(), .events = POLLRDHUP};
+  return ::poll(&news, 1, 0) > 0;
 }
 
 bool Stream::is_quiet() {

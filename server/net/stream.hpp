@@ -56,6 +56,8 @@ class Stream {
   void reset_on_close();
   // For an idle connection: whether the other side has neither closed it nor sent anything.
   bool is_quiet();
+  // Whether the other side has closed or reset it, even if bytes are still unread.
+  bool other_side_ended() const;
   // The cause of the last `failed`, for people.
   const std::string& error() const { return error_; }
 

@@ -15,13 +15,24 @@ using net::IoStatus;
 using net::Task;
 
 constexpr unsigned kMaxHeads = 16;
+// How often a silent stream looks whether its client is still there.
+constexpr Duration kLookForClient = std::chrono::seconds(1);
+
+bool is_of_upload(Failure failure) {
+  return failure >= Failure::upload_broken;
+}
+
+Failure upload_failure(const net::BodyPiece& piece) {
+  if (piece.over_limit) return Failure::upload_too_large;
+  return piece.status == IoStatus::timed_out ? Failure::upload_stalled : Failure::upload_broken;
+}
 
 }  // namespace
 
 std::string_view to_string(Failure failure) {
-  constexpr std::array<std::string_view, 9> kNames{
-      "", "dns", "connect", "tls", "busy", "timeout", "closed", "malformed", "request-body"};
-  return kNames.at(static_cast<std::size_t>(failure));
+  constexpr std::array<std::string_view, 8> kNames{"",     "dns",     "connect", "tls",
+                                                   "busy", "timeout", "closed",  "malformed"};
+  return is_of_upload(failure) ? "request-body" : kNames.at(static_cast<std::size_t>(failure));
 }
 
 Fetch::Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Outgoing outgoing,
@@ -49,6 +60,7 @@ void Fetch::release() {
 }
 
 void Fetch::become_stream() {
+  is_stream_ = true;
   connection_->stop_counting();
   place_.reset();
 }
@@ -179,14 +191,14 @@ Task<Failure> Fetch::receive_head() {
   net::Http1Reader& reader = connection_->reader;
   net::RawHead head;
   Duration patience = read_timeout_;
-  while (failure_ != Failure::request_body) {
+  while (!is_of_upload(failure_)) {
     head = co_await reader.read_head(max_head_, patience, read_timeout_);
     if (head.io != IoStatus::timed_out || !upload_excuses_silence()) break;
     if (upload_ == Upload::complete) {
       patience = upload_ended_at_ + read_timeout_ - pool_.loop().clock().monotonic();
     }
   }
-  if (failure_ == Failure::request_body) co_return failure_;
+  if (is_of_upload(failure_)) co_return failure_;
   if (head.io == IoStatus::timed_out) {
     server_->note_unreachable("it did not answer in time");
     co_return Failure::timeout;
@@ -208,7 +220,10 @@ Task<Failure> Fetch::receive_head() {
 Task<net::BodyPiece> Fetch::read_body(Duration timeout) {
   net::BodyPiece piece{IoStatus::failed};
   while (failure_ == Failure::none) {
-    piece = co_await connection_->reader.read_body(timeout);
+    const Task<net::BodyPiece> reading =
+        listener_ != nullptr ? read_for_listener(timeout) : connection_->reader.read_body(timeout);
+    piece = co_await reading;
+    if (listener_ != nullptr && piece.status == IoStatus::cancelled) co_return piece;
     if (piece.status != IoStatus::timed_out || upload_ != Upload::running) break;
   }
   body_bytes_ += piece.bytes.size();
@@ -217,6 +232,18 @@ Task<net::BodyPiece> Fetch::read_body(Duration timeout) {
     failure_ = piece.status == IoStatus::timed_out ? Failure::timeout : Failure::closed;
   }
   co_return piece;
+}
+
+Task<net::BodyPiece> Fetch::read_for_listener(Duration timeout) {
+  const Clock& clock = pool_.loop().clock();
+  const Duration until = clock.monotonic() + timeout;
+  for (Duration left = timeout; left > Duration(0); left = until - clock.monotonic()) {
+    const net::BodyPiece piece =
+        co_await connection_->reader.read_body(std::min(left, kLookForClient));
+    if (piece.status != IoStatus::timed_out) co_return piece;
+    if (listener_->client_left()) co_return net::BodyPiece{IoStatus::cancelled};
+  }
+  co_return net::BodyPiece{IoStatus::timed_out};
 }
 
 Task<> Fetch::upload() {
@@ -234,7 +261,7 @@ Task<bool> Fetch::send_body() {
     if (upload_cancelled_) co_return false;
     last = piece.status == IoStatus::closed;
     if (piece.status != IoStatus::ok && !last) {
-      failure_ = Failure::request_body;
+      failure_ = upload_failure(piece);
       connection_->stream.cancel_read();
       co_return false;
     }

@@ -5,7 +5,20 @@
 
 namespace larder::origin {
 
-enum class Failure { none, dns, connect, tls, busy, timeout, closed, malformed, request_body };
+enum class Failure {
+  none,
+  dns,
+  connect,
+  tls,
+  busy,
+  timeout,
+  closed,
+  malformed,
+  // These are the client's doing.
+  upload_broken,
+  upload_stalled,
+  upload_too_large,
+};
 
 // A token, fit for a metric label.
 std::string_view to_string(Failure failure);
@@ -41,6 +54,8 @@ class Fetch {
   net::Task<> finish_upload();
   // For a response that may go on for hours: it no longer counts against `max_connections`.
   void become_stream();
+  // If it is a stream, read_body() gives `cancelled` once this exchange's client has left.
+  void relay_to(const net::Exchange& listener) { listener_ = is_stream_ ? &listener : nullptr; }
   // Once a head has come.
   Connection& connection() { return *connection_; }
 
@@ -55,6 +70,7 @@ class Fetch {
   net::Task<Failure> connect();
   net::Task<Failure> exchange();
   net::Task<Failure> receive_head();
+  net::Task<net::BodyPiece> read_for_listener(Duration timeout);
   net::Task<> upload();
   net::Task<bool> send_body();
   std::string head_text() const;
@@ -82,6 +98,8 @@ class Fetch {
 
   http::Response response_;
   unsigned heads_ = 0;
+  bool is_stream_ = false;
+  const net::Exchange* listener_ = nullptr;
   std::uint64_t body_bytes_ = 0;
   Failure failure_ = Failure::none;
 };

@@ -220,6 +220,23 @@ TEST(Failover, AnEventStreamThatBreaksIsCut) {
   cluster.origin.release("end");
 }
 
+TEST(Failover, AClientThatLeavesASilentStreamFreesBothNodes) {
+  std::atomic<bool> ended = false;
+  TestCluster cluster(2, [&](Call& call) {
+    call.start(200, "Content-Type: text/event-stream\r\n", -1);
+    ended = call.wire.ends();
+  });
+  const std::string target = cluster.target_of(cluster.name(1));
+  EXPECT_EQ(cluster[0].begin(1, target)[0].read_head().status(), 200);
+  const Duration start = cluster[0].clock.monotonic();
+  await([&] {
+    cluster.advance(200ms);
+    return ended.load();
+  });
+  EXPECT_LT(cluster[0].clock.monotonic() - start, 30min);
+  EXPECT_EQ(cluster.origin.requests(), 1);
+}
+
 TEST(HotCopies, SpareTheOwnerAndHonourTheRequest) {
   TestCluster cluster(2, count_requests);
   const std::string target = cluster.target_of(cluster.name(1));
@@ -372,7 +389,9 @@ TEST(Purges, ReachEveryNodeByEachWayIn) {
   const std::vector<std::function<std::string()>> ways{
       [&] { return cluster[0].admin("/purge", purge_of("prefix", "/")).body; },
       [&] { return cluster[2].ask("PURGE", target).body; },
-      [&] { return run_larder({"purge", "--admin", admin, "--tag", "news"}).out; }};
+      [&] {
+        return run_larder({"purge", "--admin", admin, "--tag", "news"}).out;
+      }};
   cluster[0].get(target);
   for (const auto& purge : ways) {
     const std::string answer = purge();

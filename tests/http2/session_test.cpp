@@ -37,6 +37,7 @@ class Site final : public Handler {
     const http::Request& request = exchange.request();
     if (request.target.starts_with("/hold")) co_await exchange.loop().sleep(kHold);
     if (request.target.ends_with("/upload")) co_return co_await take_upload(exchange);
+    left += exchange.client_left() ? 1 : 0;
     if (request.target == "/big") co_return co_await send_big(exchange);
     if (request.target == "/throw") throw std::runtime_error("on purpose");
 
@@ -52,6 +53,7 @@ class Site final : public Handler {
   config::Limits settings;
   std::atomic<int> started = 0;
   std::atomic<int> refused = 0;
+  std::atomic<int> left = 0;
   std::atomic<std::size_t> chunks_sent = 0;
 
  private:
@@ -314,6 +316,18 @@ TEST_F(Http2, AnUnfinishedHeadTimesOut) {
   }
   client.read_to_end();
   EXPECT_EQ(client.goaways.size(), 1U);
+}
+
+TEST_F(Http2, AHandlerCanTellThatItsClientLeft) {
+  FrameClient& client = connect();
+  const int leaves = client.get("/hold");
+  const int stays = client.get("/hold");
+  client.sync();
+  client.send_number(NGHTTP2_RST_STREAM, leaves, NGHTTP2_CANCEL);
+  let_pass(kHold);
+  EXPECT_TRUE(client.finish(stays).ended);
+  client.sync();
+  EXPECT_EQ(site_.left, 1);
 }
 
 TEST_F(Http2, AStalledUploadTimesOut) {

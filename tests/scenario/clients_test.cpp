@@ -112,7 +112,7 @@ TEST(Clients, ThatDawdleAreCutOff) {
   rig.outwait_clients(5s);
   EXPECT_TRUE(idle.ends());
   EXPECT_EQ(slow_head.read().status(), 408);
-  EXPECT_EQ(slow_body.read().status(), 400);
+  EXPECT_EQ(slow_body.read().status(), 408);
   EXPECT_FALSE(slow_reader[0].read().whole);
 }
 

@@ -181,6 +181,15 @@ TEST(Bodies, AMalformedUploadGets400) {
   EXPECT_TRUE(client.ends());
 }
 
+TEST(Bodies, AnUploadThatOutgrowsTheLimitGets413) {
+  Rig rig([](Call& call) { call.wire.read_body(call.request); }, "limits: {body_size: 1KiB}");
+  Wire client(rig.address());
+  client.ask("POST", "/a", "Transfer-Encoding: chunked\r\n");
+  client.send(chunk(content(kKiB)) + chunk("x"));
+  EXPECT_EQ(client.read().status(), 413);
+  EXPECT_TRUE(client.ends());
+}
+
 TEST(Bodies, HeadGetHeadOnAColdObject) {
   const std::string body = content(20 * kMiB);
   Rig rig([&](Call& call) { call.serve(body, "1"); });

@@ -330,6 +330,34 @@ TEST(Streams, AWebSocketPassesBothWays) {
   EXPECT_TRUE(client.ends());
 }
 
+TEST(Streams, ASilentOneEndsWhenItsClientLeavesOrAtTheTimeout) {
+  std::atomic<int> ended = 0;
+  Rig rig([&](Call& call) {
+    call.start(200, "Content-Type: text/event-stream\r\n", -1);
+    ended += call.wire.ends() ? 1 : 0;
+  });
+  auto stays = rig.begin(1, "/stays");
+  Message stream = stays[0].read_head();
+  for (const char* method : {"GET", "POST"}) {
+    Wire leaves(rig.address());
+    leaves.ask(method, "/leaves");
+    EXPECT_EQ(leaves.read_head().status(), 200);
+  }
+  const Duration start = rig.clock.monotonic();
+  await([&] {
+    rig.clock.advance(200ms);
+    return ended == 2;
+  });
+  EXPECT_LT(rig.clock.monotonic() - start, 30min);
+  rig.await_metric("larder_requests_total", 2);
+  EXPECT_EQ(rig.metrics().total("larder_origin_failures_total"), 0);
+
+  rig.outwait_clients(61min);
+  stays[0].read_body(stream);
+  EXPECT_FALSE(stream.whole);
+  rig.await_metric("larder_origin_failures_total", 1);
+}
+
 TEST(Streams, EventsPassAtOnceAndOutlastTheReadTimeout) {
   Rig rig([](Call& call) {
     call.start(200, std::string(kCacheable) + "Content-Type: text/event-stream\r\n", -1);
