@@ -7,7 +7,6 @@
 
 #include "base/error.hpp"
 #include "base/hash.hpp"
-#include "server/store/layout.hpp"
 
 namespace larder::store {
 namespace {
@@ -15,10 +14,11 @@ namespace {
 constexpr std::string_view kMagic = "LARDER STORE";
 // A superblock fits one sector, so that it is not torn. Its last 8 bytes are the checksum.
 constexpr std::size_t kSuperblockSummed = 504;
-constexpr std::array kSuperblockFields = {
-    &Superblock::generation, &Superblock::size,        &Superblock::secret,
-    &Superblock::run,        &Superblock::region,      &Superblock::journal_seed,
-    &Superblock::objects,    &Superblock::objects_end, &Superblock::checkpoint_end};
+constexpr std::array kSuperblockFields = {&Superblock::generation,     &Superblock::size,
+                                          &Superblock::secret,         &Superblock::run,
+                                          &Superblock::region,         &Superblock::journal_seed,
+                                          &Superblock::objects,        &Superblock::objects_end,
+                                          &Superblock::checkpoint_end, &Superblock::region_blocks};
 
 constexpr std::uint64_t kRecordHeaderSize = 32;
 constexpr std::uint64_t kMaxRecordSize =
@@ -182,6 +182,12 @@ Digest digest_of(std::string_view key, std::uint64_t secret) {
   return {hash.low64, hash.high64};
 }
 
+void Superblock::set_layout(const Layout& layout) {
+  size = layout.size();
+  region_blocks = layout == Layout(size) ? 0 : layout.region_blocks();
+  version = region_blocks == 0 ? 1 : 2;
+}
+
 void encode_superblock(const Superblock& superblock, std::span<char> block) {
   std::ranges::fill(block, '\0');
   Cursor out(block.data());
@@ -212,7 +218,9 @@ std::optional<Superblock> decode_superblock(std::string_view block) {
                      found.size <= kMaxStoreSize && found.region < 2 &&
                      found.objects <= found.size / kBlockSize &&
                      found.objects_end <= found.checkpoint_end &&
-                     found.checkpoint_end <= Layout(found.size).region_blocks();
+                     found.region_blocks <= Layout(found.size).region_blocks() &&
+                     found.layout().region_blocks() >= Layout::kLeastRegionBlocks &&
+                     found.checkpoint_end <= found.layout().region_blocks();
   return sound ? std::optional(found) : std::nullopt;
 }
 

@@ -15,11 +15,12 @@
 #include <vector>
 
 #include "server/store/extents.hpp"
+#include "server/store/layout.hpp"
 #include "server/store/store.hpp"
 
 namespace larder::store {
 
-inline constexpr std::uint32_t kFormatVersion = 1;
+inline constexpr std::uint32_t kFormatVersion = 2;
 
 // Of a key, under the store's secret.
 struct Digest {
@@ -44,6 +45,11 @@ struct Superblock {
   std::uint64_t objects = 0;         // In the checkpoint.
   std::uint64_t objects_end = 0;     // The region's blocks before this hold only puts.
   std::uint64_t checkpoint_end = 0;  // Those before this were durable before the superblock.
+  std::uint64_t region_blocks = 0;   // Zero for the usual size.
+
+  Layout layout() const { return region_blocks == 0 ? Layout(size) : Layout(size, region_blocks); }
+  // Claims the oldest format that can say it, so that an older Larder opens whatever it can.
+  void set_layout(const Layout& layout);
 
   bool operator==(const Superblock&) const = default;
 };

@@ -15,7 +15,7 @@ constexpr std::uint64_t kShortJournalBlocks = 4096;
 class RegionReader {
  public:
   RegionReader(Disk& disk, Memory& memory, const Superblock& superblock)
-      : disk_(disk), memory_(memory), superblock_(superblock), layout_(superblock.size) {}
+      : disk_(disk), memory_(memory), superblock_(superblock), layout_(superblock.layout()) {}
 
   bool failed() const { return failed_; }
 
@@ -55,8 +55,10 @@ class RegionReader {
 
 }  // namespace
 
-Superblock new_superblock(std::uint64_t size) {
-  return {.size = size, .secret = random_id(), .journal_seed = random_id()};
+Superblock new_superblock(const Layout& layout) {
+  Superblock superblock{.secret = random_id(), .journal_seed = random_id()};
+  superblock.set_layout(layout);
+  return superblock;
 }
 
 Journal::Replayed Journal::replay(absl::FunctionRef<void(JournalEntry&)> visit) {
@@ -102,9 +104,9 @@ bool Journal::is_long() const {
   return end_ > checkpoint + std::min(std::max(checkpoint, kShortJournalBlocks), room * 3 / 4);
 }
 
-bool Journal::begin_checkpoint(std::uint64_t size, std::uint64_t region) {
+bool Journal::begin_checkpoint(const Layout& layout, std::uint64_t region) {
   next_ = superblock_;
-  next_.size = size;
+  next_.set_layout(layout);
   next_.region = region;
   next_.journal_seed = random_id();
   next_.objects = next_.objects_end = 0;
@@ -133,7 +135,7 @@ bool Journal::finish_checkpoint(const Frames& rest) {
 
 bool Journal::write_frame(const Superblock& owner, std::uint64_t& position,
                           std::string_view payload) {
-  const Layout regions(owner.size);
+  const Layout regions = owner.layout();
   const std::uint64_t blocks = frame_blocks(payload.size());
   if (position + blocks > regions.region_blocks()) return false;
   Buffer frame(memory_, blocks * kBlockSize);

@@ -10,7 +10,7 @@
 namespace larder::store {
 
 // The superblock of an empty store.
-Superblock new_superblock(std::uint64_t size);
+Superblock new_superblock(const Layout& layout);
 
 // The superblocks and the two regions. The active region holds a checkpoint and then the frames
 // written since; the next checkpoint goes to the other. Calls wait for the disk, and give false
@@ -29,7 +29,7 @@ class Journal {
   Journal(Disk& disk, const Superblock& superblock) : disk_(disk), superblock_(superblock) {}
 
   const Superblock& superblock() const { return superblock_; }
-  Layout layout() const { return Layout(superblock_.size); }
+  Layout layout() const { return superblock_.layout(); }
 
   Replayed replay(absl::FunctionRef<void(JournalEntry&)> visit);
   // During a replay: whether the entry is one of the checkpoint's objects, which come once each.
@@ -43,8 +43,8 @@ class Journal {
   // Whether replaying it has grown dearer than a checkpoint, or the region is filling up.
   bool is_long() const;
 
-  // `region` of a store of `size` bytes must not overlap the active region.
-  bool begin_checkpoint(std::uint64_t size, std::uint64_t region);
+  // `region` of `layout` must not overlap the active region.
+  bool begin_checkpoint(const Layout& layout, std::uint64_t region);
   bool add_objects(const Frames& puts, std::uint64_t count);
   // Adds the entries that must follow the objects, and makes the checkpoint the active one.
   bool finish_checkpoint(const Frames& rest);

@@ -8,17 +8,30 @@
 
 namespace larder::store {
 
-// How a store of a given size divides its blocks: two superblocks, the data, two journal regions.
-// This is part of the format.
+// How a store divides its blocks: two superblocks, the data, two journal regions.
 class Layout {
  public:
   static constexpr std::uint64_t kDataStart = 2;
+  static constexpr std::uint64_t kLeastRegionBlocks = 128;
 
-  explicit constexpr Layout(std::uint64_t size) : blocks_(size / kBlockSize) {}
+  // A region holds the checkpoint of a store full of one-block objects, its marks, and some
+  // journal. This size is part of the format.
+  explicit constexpr Layout(std::uint64_t size)
+      : Layout(size, size / kBlockSize / 46 + kLeastRegionBlocks) {}
+  constexpr Layout(std::uint64_t size, std::uint64_t region_blocks)
+      : blocks_(size / kBlockSize), region_blocks_(region_blocks) {}
+
+  // With smaller regions, if they hold `max_objects` objects however fragmented. Zero is no limit.
+  static constexpr Layout bounded(std::uint64_t size, std::uint64_t max_objects) {
+    const Layout usual(size);
+    if (max_objects == 0) return usual;
+    // An object's entry; and for a block, an extent and its share of the marks.
+    const std::uint64_t bytes = 100 * std::min(max_objects, usual.blocks_) + 10 * usual.blocks_;
+    return {size, std::min(bytes / kBlockSize + kLeastRegionBlocks, usual.region_blocks_)};
+  }
 
   constexpr std::uint64_t size() const { return blocks_ * kBlockSize; }
-  // Enough for the checkpoint of a store full of one-block objects, its marks, and some journal.
-  constexpr std::uint64_t region_blocks() const { return blocks_ / 46 + 128; }
+  constexpr std::uint64_t region_blocks() const { return region_blocks_; }
   constexpr std::uint64_t region_start(std::uint64_t region) const {
     return blocks_ - (2 - region) * region_blocks();
   }
@@ -30,8 +43,11 @@ class Layout {
   constexpr std::uint64_t slack() const { return std::max(2 * kMiB, blocks_ / 32 * kBlockSize); }
   constexpr std::uint64_t capacity() const { return data_blocks() * kBlockSize - slack(); }
 
+  bool operator==(const Layout&) const = default;
+
  private:
   std::uint64_t blocks_;
+  std::uint64_t region_blocks_;
 };
 
 }  // namespace larder::store

@@ -19,7 +19,7 @@ namespace larder::store {
 struct Parts {
   Parts(Options store_options, Disk& store_disk, const Superblock& superblock)
       : options(std::move(store_options)),
-        layout(options.size),
+        layout(Layout::bounded(options.size, options.max_objects)),
         secret(superblock.secret),
         disk(store_disk),
         memory(options.ram),

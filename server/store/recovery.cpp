@@ -35,7 +35,7 @@ class Recovery {
     free_all_but(used);
     if (!journal_.begin_run()) return false;
 
-    const bool resized = journal_.layout().size() != parts_.layout.size();
+    const bool resized = journal_.layout() != parts_.layout;
     if (resized) drop_what_does_not_fit();
     {
       const std::lock_guard lock(parts_.mutex);
@@ -146,9 +146,12 @@ class Recovery {
   // before a checkpoint has left them out.
   void drop_what_does_not_fit() {
     std::uint64_t room = parts_.layout.capacity();
+    std::uint64_t places =
+        parts_.options.max_objects != 0 ? parts_.options.max_objects : UINT64_MAX;
     for (policies::Entry* entry = order_.front(); entry != nullptr;) {
       auto& inode = static_cast<Inode&>(*std::exchange(entry, entry->next));
-      if (inode.size <= room) {
+      if (inode.size <= room && places > 0) {
+        --places;
         room -= inode.size;
         continue;
       }
@@ -158,10 +161,10 @@ class Recovery {
   }
 
   bool checkpoint() {
-    return saver_.checkpoint_at_open(journal_.superblock().size, 1 - journal_.superblock().region);
+    return saver_.checkpoint_at_open(journal_.layout(), 1 - journal_.superblock().region);
   }
 
-  // A crash at any step leaves a whole store of the old size or of the new.
+  // A crash at any step leaves a whole store of the old layout or of the new.
   bool resize() {
     if (!checkpoint()) return false;
     for (InodeNumber number = 0; number < index_.end(); ++number) {
@@ -170,9 +173,10 @@ class Recovery {
     }
     if (!parts_.disk.sync_now() || !checkpoint()) return false;
     // Of the old regions and the new, the two that lie furthest apart cannot overlap.
-    const std::uint64_t region = parts_.layout.size() > journal_.layout().size() ? 1 : 0;
+    const std::uint64_t region =
+        parts_.layout.region_start(1) > journal_.layout().region_start(1) ? 1 : 0;
     if (journal_.superblock().region == region && !checkpoint()) return false;
-    return saver_.checkpoint_at_open(parts_.layout.size(), region);
+    return saver_.checkpoint_at_open(parts_.layout, region);
   }
 
   // Checksums do not depend on where the bytes lie, so blocks are copied as they are.

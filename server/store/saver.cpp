@@ -17,9 +17,9 @@ constexpr std::chrono::seconds kLongestRetryDelay = 30s;
 
 }  // namespace
 
-bool Saver::checkpoint_at_open(std::uint64_t size, std::uint64_t region) {
+bool Saver::checkpoint_at_open(const Layout& layout, std::uint64_t region) {
   behind_ = true;
-  return checkpoint(size, region);
+  return checkpoint(layout, region);
 }
 
 void Saver::start() {
@@ -150,9 +150,9 @@ bool Saver::wants_checkpoint() const {
 
 // The store goes on changing meanwhile. Those changes go to the old journal as ever, and again
 // after the objects here, where replaying them puts right whatever was copied too early.
-bool Saver::checkpoint(std::uint64_t size, std::uint64_t region) {
+bool Saver::checkpoint(const Layout& layout, std::uint64_t region) {
   const bool recovering = !parts_.disk.healthy();
-  if (!journal_.begin_checkpoint(size, region)) return false;
+  if (!journal_.begin_checkpoint(layout, region)) return false;
   std::unique_lock lock(parts_.mutex);
   const std::vector<InodeNumber> order = catalog_.order();
   const std::vector<Mark> marks = parts_.marks.list();

@@ -18,8 +18,8 @@ class Saver {
   Saver(Parts& parts, Catalog& catalog, WriteQueue& writes, Journal& journal)
       : parts_(parts), catalog_(catalog), writes_(writes), journal_(journal) {}
 
-  // Writes a checkpoint to that region of a store of `size` bytes. Only before `start`.
-  bool checkpoint_at_open(std::uint64_t size, std::uint64_t region);
+  // Writes a checkpoint to that region of `layout`. Only before `start`.
+  bool checkpoint_at_open(const Layout& layout, std::uint64_t region);
   void start();
   // Saves all that was committed, and the policy's order. The store must be closed to new work.
   void stop();
@@ -46,10 +46,8 @@ class Saver {
   void seal(Frames& entries, bool purged);
   void settle(bool durable);
   bool wants_checkpoint() const;
-  bool checkpoint() {
-    return checkpoint(journal_.superblock().size, 1 - journal_.superblock().region);
-  }
-  bool checkpoint(std::uint64_t size, std::uint64_t region);
+  bool checkpoint() { return checkpoint(journal_.layout(), 1 - journal_.superblock().region); }
+  bool checkpoint(const Layout& layout, std::uint64_t region);
   bool write_objects(const std::vector<InodeNumber>& order, Frames& rest);
   void try_failing_disk(bool retry_now);
   bool probe();

@@ -14,7 +14,7 @@ namespace larder::store {
 struct Stats {
   // Levels.
   std::uint64_t size = 0;
-  std::uint64_t capacity = 0;   // What the policy may fill: usable_capacity(size).
+  std::uint64_t capacity = 0;   // What the policy may fill.
   std::uint64_t used = 0;       // The cost of the residents, admitted fills included.
   std::uint64_t allocated = 0;  // Blocks in use: also by pinned victims and unadmitted fills.
   std::uint64_t objects = 0;

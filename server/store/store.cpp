@@ -192,10 +192,10 @@ std::unique_ptr<Store> Store::open(const Options& options) {
                     format_size(kMaxStoreSize), format_size(options.size));
   }
   policies::check_policy(options.policy);
-  const std::uint64_t size = Layout(options.size).size();
+  const Layout layout = Layout::bounded(options.size, options.max_objects);
   auto volume = std::make_unique<Volume>(options);
-  const Superblock superblock = volume->identify().value_or(new_superblock(size));
-  volume->reserve(std::max(size, superblock.size));
+  const Superblock superblock = volume->identify().value_or(new_superblock(layout));
+  volume->reserve(std::max(layout.size(), superblock.size));
   return std::make_unique<OpenStore>(options, std::move(volume), superblock);
 }
 

@@ -15,7 +15,8 @@
 
 namespace larder::store {
 
-// What the policy may fill in a store of `size` bytes. The rest is metadata and slack.
+// What the policy may fill in a store of `size` bytes, without `max_objects`. The rest is metadata
+// and slack.
 std::uint64_t usable_capacity(std::uint64_t size);
 
 // What an object takes beside its body: 32 bytes, the texts of its head, 4 for each tag, and 8 for

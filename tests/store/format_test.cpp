@@ -127,6 +127,12 @@ TEST_F(FormatTest, ASuperblockDecodesOnlyIntactAndSound) {
   for (int round = 0; round < 1000; ++round) {
     ASSERT_FALSE(decode_superblock(view(mutated(std::string_view(block).substr(0, 512)))));
   }
+  for (const std::uint64_t blocks : {127UL, 128UL, 5826UL, 5827UL}) {
+    superblock.region_blocks = blocks;
+    encode_superblock(superblock, block);
+    EXPECT_EQ(decode_superblock(block) == superblock, blocks == 128 || blocks == 5826) << blocks;
+  }
+  superblock.region_blocks = 0;
   superblock.checkpoint_end = kGiB;
   encode_superblock(superblock, block);
   EXPECT_FALSE(decode_superblock(block));
@@ -144,6 +150,24 @@ TEST_F(FormatTest, ARegionHoldsTheLargestCheckpointOfItsStore) {
     EXPECT_LT((layout.capacity() / kBlockSize * put_size + layout.mark_bytes()) * 21 / 20,
               region - region / 16);
     EXPECT_GT(usable_capacity(size), size / 100 * (size < kGiB ? 86 : 92));
+  }
+}
+
+TEST_F(FormatTest, ASmallerRegionHoldsItsObjectsWithEveryBlockAnExtent) {
+  constexpr std::uint64_t kMost = UINT64_MAX;
+  Put put{{}, kMost, kMost, kMost, kMaxObjectSize, 1 << 28, UINT16_MAX, UINT32_MAX, {}, true, {}};
+  const std::uint64_t bare_size = encoded({put}).size();
+  put.extents = {{UINT32_MAX, 1}};
+  const std::uint64_t extent_size = encoded({put}).size() - bare_size;
+  for (std::uint64_t size = kMinStoreSize; size <= kMaxStoreSize; size *= 2) {
+    for (std::uint64_t objects = 1; Layout::bounded(size, objects) != Layout(size); objects *= 3) {
+      const Layout layout = Layout::bounded(size, objects);
+      const std::uint64_t region = layout.region_blocks() * kBlockSize;
+      const std::uint64_t puts = objects * bare_size + layout.data_blocks() * extent_size;
+      EXPECT_LT((puts + layout.mark_bytes()) * 21 / 20, region - region / 16) << size;
+      EXPECT_GT(layout.capacity(), usable_capacity(size));
+    }
+    EXPECT_TRUE(Layout::bounded(size, UINT64_MAX) == Layout(size));
   }
 }
 

@@ -73,12 +73,12 @@ TEST_F(VolumeTest, ANewerFormatIsRefused) {
   std::string block(kBlockSize, 0);
   encode_superblock({.version = kFormatVersion + 1}, block);
   overwrite(kBlockSize, block);
-  expect_refusal_untouched(file(), "has format 2, and this Larder reads up to 1");
+  expect_refusal_untouched(file(), "has format 3, and this Larder reads up to 2");
 
   // Also if it no longer sums its superblock as this version does.
   block[100] = 'x';
   overwrite(0, block + block);
-  expect_refusal_untouched(file(), "has format 2");
+  expect_refusal_untouched(file(), "has format 3");
 }
 
 TEST_F(VolumeTest, WhatIsNotAStoreIsRefused) {
@@ -182,6 +182,52 @@ TEST(ReopenTest, ACrashDuringAChangeOfSizeLosesNothing) {
   }
 }
 
+TEST(ReopenTest, ACrashDuringAChangeOfTheLimitOnObjectsLosesNothing) {
+  Rig rig;
+  rig.options.max_objects = 20;
+  rig.options.max_object_size = rig.options.size;
+  rig.open();
+  {
+    // Old versions that are still held push the last ones to where the usual regions begin.
+    const Created ballast = rig.create({"ballast"}, {.size = rig.stats().capacity - 2 * kMiB});
+    ASSERT_TRUE(rig.append(*ballast.writer, content(0, kChunkSize)));
+    std::vector<ObjectPtr> held;
+    for (int i = 0; i < 10; ++i) {
+      ASSERT_TRUE(rig.put(url(i % 2), content(i % 2, 400'000)) && rig.store->flush());
+      held.push_back(rig.load(url(i % 2)));
+    }
+  }
+  ASSERT_TRUE(rig.put(url(2), "purged") && rig.purge(PurgeKind::prefix, url(2)));
+  const std::uint64_t usual_end = Layout(rig.options.size).data_end();
+  ASSERT_TRUE(std::ranges::any_of(saved_puts(*rig.device), [&](const Put& put) {
+    return put.extents.back().end() > usual_end;
+  }));
+
+  rig.device->crash_at_every_write(1);
+  for (const auto& [size, objects] :
+       std::initializer_list<std::pair<std::uint64_t, int>>{{32 * kMiB, 0},
+                                                            {32 * kMiB, 3},
+                                                            {32 * kMiB + 8192, 2000},
+                                                            {33 * kMiB, 0},
+                                                            {32 * kMiB, 9}}) {
+    rig.options.size = size;
+    rig.options.max_objects = objects;
+    rig.reopen();
+    EXPECT_EQ(claimed_version(rig.device->block(0)), objects == 0 ? 1 : 2);
+    EXPECT_EQ(rig.stats().capacity > usable_capacity(size), objects != 0);
+  }
+  const auto disks = rig.device->take_crashes();
+  EXPECT_GT(disks.size(), 40);
+  for (std::size_t crash = 0; crash < disks.size(); ++crash) {
+    Rig after(disks[crash]);
+    after.options.max_objects = crash % 2 == 0 ? 0 : 5;
+    after.open();
+    for (int i = 0; i < 2; ++i) ASSERT_TRUE(after.get(url(i)) == content(i, 400'000)) << crash;
+    ASSERT_FALSE(after.has(url(2)));
+    after.expect_no_leak();
+  }
+}
+
 TEST(ReopenTest, TheQueueAndInsertPosComeBackAndAnotherPolicyKeepsThem) {
   Rig rig;
   rig.options.policy = "scip:literal=true";
@@ -247,6 +293,7 @@ Head fixture_head(std::uint64_t number, std::string headers = "first") {
 TEST(FixtureTest, DISABLED_WriteThatOfThisFormat) {
   ASSERT_FALSE(fs::exists(fixture_path(kFormatVersion)));
   Rig rig;
+  rig.options.max_objects = 100;
   rig.open();
   for (std::uint64_t i = 0; i < 8; ++i) ASSERT_TRUE(rig.put(fixture_head(i), fixture_body(i)));
   ASSERT_TRUE(rig.purge(PurgeKind::tag, "tag2", true));

@@ -203,6 +203,7 @@ TEST(WorkloadTest, RandomOperationsAgreeWithAModel) {
     Rig rig;
     rig.options.ram = seed % 2 == 0 ? 200 * kKiB : 8 * kMiB;
     rig.options.policy = seed <= 2 ? "lru" : "scip";
+    rig.options.max_objects = seed % 3 == 0 ? 100 : 0;
     rig.open();
     Workload workload(rig, seed);
     for (int step = 1; step <= 3000; ++step) {
