@@ -170,17 +170,22 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
       std::ranges::count(settings.peers, settings.self, &config::Peer::address) > 0;
   view->keeps_hot_copies =
       settings.hot_size > 0 && (settings.etcd || !settings.dispatcher || is_listed);
+  std::vector<PeerPtr> relinked;
   for (const ring::Member& member : view->ring->members()) {
     PeerPtr& peer = view->peers.emplace_back(view_ ? known_peer(*view_, member.name) : nullptr);
     if (&member == view->self) continue;
     if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
-    peer->set_link(link_);
+    if (peer->set_link(link_)) relinked.push_back(peer);
     peer->retry_now();
   }
   if (view_ && settings.etcd) view->absent = absent_from(*view->ring, *view_, now);
-  for (const View::Absent& absent : view->absent) absent.peer->set_link(link_);
+  for (const View::Absent& absent : view->absent) {
+    if (absent.peer->set_link(link_)) relinked.push_back(absent.peer);
+  }
   view_ = view;
   for (Branch& branch : branches_) branch.set_view(view_);
+  // Only now, since a peer calls back at once, and a branch without the view would turn it away.
+  for (const PeerPtr& peer : relinked) peer->say_hello();
 }
 
 ViewPtr Cluster::view() const {

@@ -37,16 +37,16 @@ Link::Link(config::Cluster cluster)
   if (settings.tls) tls.emplace(settings.tls_verify, settings.tls_ca);
 }
 
-void Peer::set_link(std::shared_ptr<const Link> link) {
+bool Peer::set_link(std::shared_ptr<const Link> link) {
   {
     const std::lock_guard lock(mutex_);
-    if (link == way_.link) return;
+    if (link == way_.link) return false;
     const ServerUrl url{link->settings.tls, address_in(name_)};
     way_.server = std::make_shared<origin::Server>(url, link->pooling, home_.loop().clock(), dns_);
     way_.link = std::move(link);
   }
   retry_now();
-  say_hello();
+  return true;
 }
 
 Peer::Way Peer::way() const {

@@ -34,7 +34,8 @@ class Peer : public std::enable_shared_from_this<Peer> {
       : name_(std::move(name)), home_(home), dns_(dns) {}
 
   const std::string& name() const { return name_; }
-  void set_link(std::shared_ptr<const Link> link);
+  // True if it is a new one.
+  bool set_link(std::shared_ptr<const Link> link);
   Way way() const;
 
   // True until it fails, and again once it has answered a probe and taken all that it is owed.
