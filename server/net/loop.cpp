@@ -67,6 +67,9 @@ Loop::Loop(const Clock& clock) : clock_(clock), kernel_(std::make_unique<Kernel>
   // splice has no MSG_NOSIGNAL.
   std::signal(SIGPIPE, SIG_IGN);
   Kernel& kernel = *kernel_;
+  // Room for both sides of every socket in one poll.
+  runnable_.reserve(2 * kernel.events.size());
+  resuming_.reserve(2 * kernel.events.size());
   const itimerspec every_tick{kTick, kTick};
   if (!kernel.epoll || !kernel.bell || !kernel.ticker || !watch(kernel.bell.get(), kernel.rung) ||
       !watch(kernel.ticker.get(), kernel.ticked) ||
