@@ -7,7 +7,7 @@
 #include "base/error.hpp"
 #include "lab/live/body.hpp"
 #include "lab/trace/text.hpp"
-#include "tests/live/wire.hpp"
+#include "tests/rig/wire.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/process.hpp"
 
@@ -16,23 +16,20 @@ namespace {
 
 using namespace std::chrono_literals;
 
-struct Response {
-  std::string head;
-  std::string body;
+using Response = test::Message;
 
-  int status() const { return std::stoi(head.substr(9, 3)); }
-  std::string field(const std::string& name) const {
-    const std::size_t at = head.find("\r\n" + name + ": ");
-    if (at == std::string::npos) return "";
-    const std::size_t start = at + name.size() + 4;
-    return head.substr(start, head.find('\r', start) - start);
-  }
-};
+// Sends `bytes`, and gives all that arrives until the server closes.
+std::string converse(const HostPort& server, std::string_view bytes) {
+  test::Wire wire(server);
+  wire.send(bytes);
+  return wire.read_raw(SIZE_MAX);
+}
 
+// Its body is all that follows the head, so that a stray byte shows.
 Response ask(const Origin& origin, const std::string& line, const std::string& field = "") {
   const std::string bytes =
-      test::converse(origin.address().port, line + " HTTP/1.1\r\nConnection: close\r\n" + field +
-                                                (field.empty() ? "\r\n" : "\r\n\r\n"));
+      converse(origin.address(), line + " HTTP/1.1\r\nConnection: close\r\n" + field +
+                                     (field.empty() ? "\r\n" : "\r\n\r\n"));
   const std::size_t end = bytes.find("\r\n\r\n") + 4;
   return {bytes.substr(0, end), bytes.substr(end)};
 }
@@ -88,14 +85,14 @@ TEST(Origin, TakesSizeLifetimeAndDelayFromTheQuery) {
   const Response response = ask(origin, "GET /7?size=1KiB&max-age=5&delay=30ms");
   EXPECT_GE(system_clock().monotonic() - before, 30ms);
   EXPECT_EQ(response.body, Body(7, 1024).to_string());
-  EXPECT_EQ(response.field("Cache-Control"), "public, max-age=5");
+  EXPECT_EQ(response["Cache-Control"], "public, max-age=5");
   EXPECT_EQ(ask(origin, "GET /7?size=large").status(), 400);
 }
 
 TEST(Origin, HeadGivesTheLengthAndNoBody) {
   const Origin origin({.default_size = 500});
   const Response response = ask(origin, "HEAD /7");
-  EXPECT_EQ(response.field("Content-Length"), "500");
+  EXPECT_EQ(response["Content-Length"], "500");
   EXPECT_EQ(response.body, "");
   EXPECT_EQ(origin.tally().bytes, 0);
 }
@@ -103,8 +100,8 @@ TEST(Origin, HeadGivesTheLengthAndNoBody) {
 TEST(Origin, AnswersConditions) {
   const Origin origin({.default_size = 10});
   const Response first = ask(origin, "GET /7");
-  const std::string etag = first.field("ETag");
-  const std::string modified = first.field("Last-Modified");
+  const std::string etag = first["ETag"];
+  const std::string modified = first["Last-Modified"];
   const std::vector<std::pair<std::string, int>> cases{
       {"If-None-Match: " + etag, 304},
       {"If-None-Match: \"other\", W/" + etag, 304},
@@ -128,7 +125,7 @@ TEST(Origin, ServesRanges) {
       {"3-20", 3, 20}, {"90-", 90, 99}, {"-5", 95, 99}, {"-500", 0, 99}, {"99-500", 99, 99}};
   for (const auto& [range, first, last] : cases) {
     const Response response = ask(origin, "GET /7", "Range: bytes=" + range);
-    EXPECT_EQ(response.field("Content-Range"), fmt::format("bytes {}-{}/100", first, last));
+    EXPECT_EQ(response["Content-Range"], fmt::format("bytes {}-{}/100", first, last));
     EXPECT_EQ(response.body, whole.substr(first, last - first + 1)) << range;
   }
   EXPECT_EQ(ask(origin, "GET /7", "Range: bytes=100-").status(), 416);
@@ -137,8 +134,8 @@ TEST(Origin, ServesRanges) {
 
 TEST(Origin, AnswersPipelinedRequestsInOrderAndRefusesNonsense) {
   const Origin origin({.default_size = 20});
-  const std::string bytes = test::converse(
-      origin.address().port,
+  const std::string bytes = converse(
+      origin.address(),
       "GET /1 HTTP/1.1\r\n\r\nPOST /1 HTTP/1.1\r\nContent-Length: 2\r\n\r\nhi\x01\r\n\r\n");
   EXPECT_TRUE(contains(bytes, Body(1, 20).to_string() + "HTTP/1.1 405"));
   EXPECT_TRUE(bytes.ends_with("the request is malformed\n"));
@@ -150,8 +147,8 @@ TEST(OriginCommand, SaysWhereItListensAndWhatItServed) {
   test::Process origin({test::larder_binary(), "origin", "--listen", "0", "--size", "1KiB"});
   const std::string line = origin.wait_for_line("listening on");
   const ServerUrl url = parse_server_url(line.substr(line.find("http://")));
-  EXPECT_TRUE(test::converse(url.address.port, "GET /5 HTTP/1.0\r\n\r\n")
-                  .ends_with(Body(5, 1024).to_string()));
+  EXPECT_TRUE(
+      converse(url.address, "GET /5 HTTP/1.0\r\n\r\n").ends_with(Body(5, 1024).to_string()));
 
   const test::Finished second = test::run_larder({"origin", "--listen", url.authority()});
   EXPECT_EQ(second.exit_code, 1);

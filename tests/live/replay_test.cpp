@@ -11,14 +11,17 @@
 #include "lab/live/schedule.hpp"
 #include "lab/trace/generator.hpp"
 #include "lab/trace/text.hpp"
-#include "tests/live/wire.hpp"
+#include "tests/rig/origin.hpp"
 #include "tests/support/process.hpp"
 
 namespace larder::live {
 namespace {
 
 using namespace std::chrono_literals;
-using test::ScriptedServer;
+
+ServerUrl url_of(const test::Origin& server) {
+  return {.address = server.address()};
+}
 
 // Requests for object 1, of 100 bytes, `gap` apart.
 std::unique_ptr<trace::Source> repeats(int count, Duration gap = 1s) {
@@ -38,8 +41,11 @@ std::string ok(const std::string& body, const std::string& fields = "") {
 
 // The server says `bytes` to each request, and hangs up.
 ReplayResult replay_against(const std::string& bytes, int requests = 1) {
-  const ScriptedServer server([&](const auto&) { return ScriptedServer::Reply{bytes, true}; });
-  return replay(*repeats(requests), {.targets = {server.url()}, .connections = 1});
+  const test::Origin server([&](test::Call& call) {
+    call.wire.send(bytes);
+    call.wire.hang_up();
+  });
+  return replay(*repeats(requests), {.targets = {url_of(server)}, .connections = 1});
 }
 
 TEST(Replay, AgreesWithTheOriginOverManyConnections) {
@@ -107,10 +113,11 @@ TEST(Replay, CarriesOnAfterAFailureAndCountsOutcomes) {
       ok(object(), "Cache-Status: larder; hit\r\n"),
       ok(object(), "Cache-Status: larder; fwd=uri-miss; collapsed\r\n"),
       ok(object(), "Cache-Status: larder; fwd=stale; fwd-status=304\r\n")};
-  std::size_t asked = 0;
-  const ScriptedServer server(
-      [&](const auto&) { return ScriptedServer::Reply{replies.at(asked++), asked == 2}; });
-  const ReplayResult result = replay(*repeats(5), {.targets = {server.url()}, .connections = 1});
+  const test::Origin server([&](test::Call& call) {
+    call.wire.send(replies.at(call.number - 1));
+    if (call.number == 2) call.wire.hang_up();
+  });
+  const ReplayResult result = replay(*repeats(5), {.targets = {url_of(server)}, .connections = 1});
   EXPECT_EQ(result.errors, 1);
   EXPECT_EQ(std::tuple(result.hits, result.collapsed, result.revalidated), std::tuple(1, 1, 1));
   EXPECT_EQ(result.miss_ratio(), 0.25);
@@ -118,29 +125,29 @@ TEST(Replay, CarriesOnAfterAFailureAndCountsOutcomes) {
 }
 
 TEST(Replay, TimesOutOnASilentServer) {
-  const ScriptedServer server([](const auto&) { return ScriptedServer::Reply{}; });
-  const ReplayResult result = replay(*repeats(1), {.targets = {server.url()}, .timeout = 100ms});
+  const test::Origin server([](test::Call& /*call*/) {});
+  const ReplayResult result = replay(*repeats(1), {.targets = {url_of(server)}, .timeout = 100ms});
   ASSERT_EQ(result.errors, 1);
   EXPECT_TRUE(contains(result.failures.begin()->first, "timeout"));
 }
 
 TEST(Replay, AsksTargetsInTurnForOneHostAndOutlivesADeadOne) {
   std::atomic<int> with_host = 0;
-  const ScriptedServer dead;
-  const ScriptedServer live([&](const std::string& request) {
-    if (contains(request, "Host: " + dead.url().authority() + "\r\n")) ++with_host;
-    return ScriptedServer::Reply{ok(object())};
+  const ServerUrl dead{.address = test::dead_address()};
+  const test::Origin live([&](test::Call& call) {
+    if (call.request["Host"] == dead.authority()) ++with_host;
+    call.wire.send(ok(object()));
   });
   const ReplayResult result =
-      replay(*repeats(10), {.targets = {dead.url(), live.url()}, .connections = 1});
+      replay(*repeats(10), {.targets = {dead, url_of(live)}, .connections = 1});
   EXPECT_EQ(result.targets[0].errors, 5);
   EXPECT_EQ(result.targets[1].errors, 0);
   EXPECT_EQ(with_host, 5);
 }
 
 TEST(Replay, GivesUpWhenNobodyListens) {
-  const ScriptedServer dead;
-  const ReplayResult result = replay(*repeats(10'000), {.targets = {dead.url()}, .connections = 1});
+  const ServerUrl dead{.address = test::dead_address()};
+  const ReplayResult result = replay(*repeats(10'000), {.targets = {dead}, .connections = 1});
   EXPECT_FALSE(result.complete);
   EXPECT_EQ(result.errors, result.requests);
   EXPECT_LT(result.requests, 100);
@@ -197,9 +204,9 @@ TEST(ReplayCommand, ReportsAsJsonAndFailsOnErrors) {
   EXPECT_EQ(good.exit_code, 0) << good.err;
   EXPECT_TRUE(good.out.starts_with(R"({"requests":1,"errors":0,"wrong_bytes":0,)")) << good.out;
 
-  const ScriptedServer dead;
+  const ServerUrl dead{.address = test::dead_address()};
   const test::Finished bad =
-      test::run_larder({"replay", "-", "--target", dead.url().to_string()}, "1 5 10\n");
+      test::run_larder({"replay", "-", "--target", dead.to_string()}, "1 5 10\n");
   EXPECT_EQ(bad.exit_code, 1);
   EXPECT_TRUE(contains(bad.err, "cannot connect")) << bad.err;
 }

@@ -146,4 +146,8 @@ void Origin::release(const std::string& barrier) {
   changed_.notify_all();
 }
 
+HostPort dead_address() {
+  return Origin(nullptr, {"127.0.0.99", 0}).address();
+}
+
 }  // namespace larder::test

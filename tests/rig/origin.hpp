@@ -76,4 +76,8 @@ class Origin {
   std::thread acceptor_;
 };
 
+// Refuses connections. It is on a loopback address of its own, so that no other test takes the
+// port.
+HostPort dead_address();
+
 }  // namespace larder::test

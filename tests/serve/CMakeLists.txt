@@ -1,3 +1,2 @@
-larder_tests(serve larder_policies)
-target_sources(serve_tests PRIVATE ../live/wire.cpp)
+larder_tests(serve larder_policies larder_test_rig)
 add_dependencies(serve_tests larder)

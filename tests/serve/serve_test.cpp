@@ -11,7 +11,7 @@
 #include <sstream>
 
 #include "policies/registry.hpp"
-#include "tests/live/wire.hpp"
+#include "tests/rig/origin.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/process.hpp"
 #include "tests/support/samples.hpp"
@@ -66,23 +66,19 @@ std::string manual() {
 class Serving : public testing::Test {
  protected:
   // An object is tagged with the first letter of its path, and /private may not be stored.
-  ScriptedServer::Reply answer(const std::string& head) {
-    const std::string path = all_after(head, "GET ").at(0);
+  void answer(Call& call) {
+    const std::string path = call.request.target();
     ++fetches;
     eventually([this] { return !origin_stalls; });
-    const bool unchanged = holds(head, "If-None-Match: \"1\"");
-    return {fmt::format("HTTP/1.1 {}\r\nConnection: close\r\nCache-Control: {}\r\nETag: \"1\"\r\n"
-                        "Surrogate-Key: {}\r\nContent-Length: 5\r\n\r\n{}",
-                        unchanged ? "304 Not Modified" : "200 OK",
-                        path == "/private" ? "private" : "max-age=3600", path.substr(1, 1),
-                        unchanged ? "" : "hello"),
-            true};
+    call.serve("hello", "1",
+               fmt::format("Cache-Control: {}\r\nSurrogate-Key: {}\r\n",
+                           path == "/private" ? "private" : "max-age=3600", path.substr(1, 1)));
   }
 
   void configure(const std::string& more = "", const std::string& admin_section = "0") {
     dir.write("larder.yaml", fmt::format("listen: 0\nadmin: {}\nthreads: 2\norigin: {}\n"
                                          "store: {{path: store, size: 32MiB}}\n{}\n",
-                                         admin_section, origin.url().to_string(), more));
+                                         admin_section, origin.url(), more));
   }
 
   Words command() const {
@@ -132,7 +128,7 @@ class Serving : public testing::Test {
   std::string file = dir.path() / "larder.yaml";
   std::atomic<int> fetches = 0;
   std::atomic<bool> origin_stalls = false;
-  ScriptedServer origin{[this](const std::string& head) { return answer(head); }};
+  Origin origin{[this](Call& call) { answer(call); }};
   std::optional<Process> node;
   std::string url;
   std::string admin;
@@ -140,8 +136,8 @@ class Serving : public testing::Test {
 
 TEST_F(Serving, APortInUseStopsTheStartAndLeavesNoStore) {
   configure();
-  const ScriptedServer holder([](const std::string&) { return ScriptedServer::Reply(); });
-  const std::string taken = holder.url().authority();
+  const Origin holder([](Call& /*call*/) {});
+  const std::string taken = holder.address().to_string();
   expect_refusal(command() + Words{"--listen", taken}, taken + ": Address already in use");
   expect_refusal(command() + Words{"--admin", taken}, taken + ": Address already in use");
   EXPECT_FALSE(fs::exists(dir.path() / "store"));
@@ -247,13 +243,10 @@ TEST_F(Serving, PurgeSaysWhyItFailed) {
 }
 
 TEST(Purge, IsNotFooledByAnotherServer) {
-  const ScriptedServer agreeable([](const std::string&) {
-    return ScriptedServer::Reply{"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"};
-  });
-  const ScriptedServer closed;
-  for (const auto& [server, cause] : {std::pair(&agreeable, "is it the admin address?"),
-                                      std::pair(&closed, "is a node running")}) {
-    const auto result = run_larder({"purge", "--tag", "a", "--admin", server->url().authority()});
+  const Origin agreeable([](Call& call) { call.reply(200, "", "ok"); });
+  for (const auto& [server, cause] : {std::pair(agreeable.address(), "is it the admin address?"),
+                                      std::pair(dead_address(), "is a node running")}) {
+    const auto result = run_larder({"purge", "--tag", "a", "--admin", server.to_string()});
     EXPECT_EQ(result.exit_code, 1);
     EXPECT_TRUE(holds(result.err, cause));
   }
@@ -296,8 +289,7 @@ method="post" enctype="text/plain"><input name='{{"tag": "' value='"}}'></form>
 TEST_F(Serving, SighupTakesAGoodFileAndRefusesABadOne) {
   start();
   warm({"/a"});
-  configure("routes: {path: /a, origin: " + origin.url().to_string() +
-            ", response_headers: {X-Version: two}}");
+  configure("routes: {path: /a, origin: " + origin.url() + ", response_headers: {X-Version: two}}");
   node->signal(SIGHUP);
   EXPECT_TRUE(eventually([&] { return holds(get("/a"), "X-Version: two"); }));
 
@@ -408,13 +400,13 @@ TEST_F(Serving, TheManualNamesEveryMetricAndNoOther) {
 }
 
 TEST(Demo, CopesWithPortsInUseAndLeavesNothingBehind) {
-  const auto script = [](const std::string&) { return ScriptedServer::Reply(); };
-  const ScriptedServer first(script);
-  const ScriptedServer second(script);
+  const auto script = [](Call& /*call*/) {};
+  const Origin first(script);
+  const Origin second(script);
   const TempDir temporary;
   Process demo({"env", "--default-signal=INT", "TMPDIR=" + temporary.path().string(),
-                source_dir() / "scripts/demo", larder_binary(), first.url().authority(),
-                second.url().authority()});
+                source_dir() / "scripts/demo", larder_binary(), first.address().to_string(),
+                second.address().to_string()});
   demo.wait_for_line("Ctrl-C");
   const Words statuses = all_after(demo.out(), "Cache-Status: ", "\n");
   ASSERT_EQ(statuses.size(), 2U);
