@@ -75,8 +75,13 @@ bool Engine::evict_one(const Access& access, OnEvicted on_evicted) {
   return true;
 }
 
+void Engine::set_aside(std::uint64_t bytes, const Access& access, OnEvicted on_evicted) {
+  aside_ = bytes;
+  evict_down_to(room(), access, on_evicted);
+}
+
 std::uint64_t Engine::room() const {
-  return charge_policy_memory_ ? capacity_ - std::min(capacity_, policy_memory()) : capacity_;
+  return capacity_ - std::min(capacity_, aside_ + (charge_policy_memory_ ? policy_memory() : 0));
 }
 
 void Engine::evict_down_to(std::uint64_t bytes, const Access& access, OnEvicted on_evicted) {

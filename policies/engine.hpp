@@ -63,11 +63,16 @@ class Engine {
   // Every resident, the next victim first. The visitor must not change the engine or the entries.
   void visit(EntryVisitor visitor) const { policy_->visit(visitor); }
 
+  // From now on, keeps this much of the capacity empty for the host, evicting as needed.
+  void set_aside(std::uint64_t bytes, const Access& access, OnEvicted on_evicted);
+
   // From now on, the policy's own memory takes room from the objects.
   void charge_policy_memory() { charge_policy_memory_ = true; }
 
   const std::string& spec() const { return spec_; }
   std::uint64_t capacity() const { return capacity_; }
+  // What the residents may take now.
+  std::uint64_t room() const;
   std::uint64_t used() const { return used_; }
   std::uint64_t count() const { return count_; }
   std::uint64_t evictions() const { return evictions_; }
@@ -75,12 +80,12 @@ class Engine {
   std::vector<Gauge> gauges() const { return policy_->gauges(); }
 
  private:
-  std::uint64_t room() const;
   void evict_down_to(std::uint64_t bytes, const Access& access, OnEvicted on_evicted);
 
   std::string spec_;
   std::unique_ptr<Policy> policy_;
   std::uint64_t capacity_;
+  std::uint64_t aside_ = 0;
   std::uint64_t used_ = 0;
   std::uint64_t count_ = 0;
   std::uint64_t evictions_ = 0;

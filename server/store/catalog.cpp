@@ -44,6 +44,7 @@ void Catalog::set_policy(std::string_view spec, policies::Objective objective) {
   earlier_evictions_ = evictions();
   engine_ = std::move(engine);
   for (const InodeNumber number : residents) restore(index_[number]);
+  set_aside(std::exchange(aside_, 0));
 }
 
 policies::Access Catalog::access(Duration fetch_time) const {
@@ -88,7 +89,7 @@ bool Catalog::hold(Body& body, std::uint64_t cost, Duration fetch_time) {
   };
   const auto overflows = [&] {
     const Inode* inode = place();
-    return engine_->used() + cost > engine_->capacity() + (inode != nullptr ? inode->size : 0);
+    return engine_->used() + cost > engine_->room() + (inode != nullptr ? inode->size : 0);
   };
   while (overflows() && expire_one()) {
     if (body.failure) return false;
@@ -103,6 +104,14 @@ bool Catalog::hold(Body& body, std::uint64_t cost, Duration fetch_time) {
   return inode->size == cost ||
          engine_->resize(*inode, cost, access(fetch_time),
                          [&](policies::Entry& victim) { discard(victim, Refusal::policy); });
+}
+
+void Catalog::set_aside(std::uint64_t bytes) {
+  if (std::exchange(aside_, bytes) == bytes) return;
+  drain_hits();
+  while (engine_->used() + bytes > engine_->capacity() && expire_one()) continue;
+  engine_->set_aside(bytes, access(),
+                     [&](policies::Entry& victim) { discard(victim, Refusal::policy); });
 }
 
 bool Catalog::offer(Body& body, std::uint64_t cost, Duration fetch_time) {

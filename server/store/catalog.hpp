@@ -41,6 +41,8 @@ class Catalog {
   // Has the engine hold `cost` bytes for the body: in its own place, else in that of the version
   // that it replaces, else as a newcomer. False if the policy will not keep it.
   bool hold(Body& body, std::uint64_t cost, Duration fetch_time);
+  // Keeps this much of the capacity empty, for fills that are not held.
+  void set_aside(std::uint64_t bytes);
   // Makes a held body visible with that head, in place of any earlier one.
   void show(const VersionPtr& version, bool soft_purged);
   // Notes that the tail of `body.saving` is durable, and journals the object.
@@ -91,6 +93,7 @@ class Catalog {
   Parts& parts_;
   Index& index_;
   std::unique_ptr<policies::Engine> engine_;
+  std::uint64_t aside_ = 0;
   std::uint64_t earlier_evictions_ = 0;
   HitBatches batches_;
   std::uint64_t hits_ = 0;

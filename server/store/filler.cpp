@@ -18,6 +18,15 @@ std::uint64_t largest_body(const Parts& parts) {
   return std::min({asked != 0 ? asked : capacity / 4, capacity, kMaxObjectSize});
 }
 
+std::uint64_t lendable_slack(const Layout& layout) {
+  return layout.slack() * 3 / 4;
+}
+
+// What a full store lends at most. So an endless response evicts under 2% of it.
+std::uint64_t most_lent(const Layout& layout) {
+  return std::max(lendable_slack(layout), layout.size() * 3 / 128);
+}
+
 }  // namespace
 
 class Filler::Fill final : public Writer {
@@ -107,18 +116,21 @@ class Filler::Fill final : public Writer {
     return purged() != Purged::hard || refuse(Refusal::purged);
   }
 
-  void borrow(std::uint64_t bytes) { filler_.borrowed_ += bytes - std::exchange(borrowed_, bytes); }
+  void borrow(std::uint64_t bytes) {
+    filler_.lend(filler_.borrowed_ + bytes - std::exchange(borrowed_, bytes));
+  }
 
-  // What the engine does not hold for the body comes out of free space and part of the slack.
+  // What the engine does not hold for the body is borrowed.
   bool make_room(std::uint64_t size) {
     if (!is_wanted()) return false;
     if (size > filler_.max_object_size_) return refuse(Refusal::too_large);
     const std::uint64_t held = body_.inode != kNoInode ? parts_.index[body_.inode].size : 0;
     const std::uint64_t on_disk = size - size % kChunkSize;
-    borrow(on_disk - std::min(on_disk, held));
-    const policies::Engine& engine = catalog_.engine();
-    const std::uint64_t spare = engine.capacity() - engine.used() + parts_.layout.slack() * 3 / 4;
-    if (borrowed_ == 0 || filler_.borrowed_ <= spare) return true;
+    const std::uint64_t wanted = on_disk - std::min(on_disk, held);
+    if (wanted == 0 || filler_.can_lend(filler_.borrowed_ - borrowed_ + wanted)) {
+      borrow(wanted);
+      return !body_.failure || refuse(*body_.failure);
+    }
 
     // There is no room for two versions, or the guess was too low: the policy is asked now.
     const bool replaces = parts_.index.find(body_.digest, body_.variant) != nullptr;
@@ -158,6 +170,18 @@ Filler::Filler(Parts& parts, Catalog& catalog, Reader& reader, WriteQueue& write
       next_id_(first_id),
       budget_(parts.options.write_budget, parts.layout.capacity() / kTypicalObjectSize,
               parts.options.clock->monotonic()) {}
+
+bool Filler::can_lend(std::uint64_t bytes) const {
+  const policies::Engine& engine = catalog_.engine();
+  return bytes <= most_lent(parts_.layout) ||
+         bytes <= engine.capacity() - engine.used() + lendable_slack(parts_.layout);
+}
+
+void Filler::lend(std::uint64_t bytes) {
+  borrowed_ = bytes;
+  const std::uint64_t from_slack = lendable_slack(parts_.layout);
+  catalog_.set_aside(std::clamp(bytes, from_slack, most_lent(parts_.layout)) - from_slack);
+}
 
 Created Filler::create(const Ticket& ticket, Head head, const Expectation& expectation) {
   LARDER_INVARIANT(head.key == ticket->key);

@@ -21,6 +21,9 @@ class Filler {
   class Fill;
 
   bool accepts_writes() const { return !parts_.closed && parts_.disk.healthy(); }
+  // For `bytes` in all. They come out of the slack, then free space, then a few evictions.
+  bool can_lend(std::uint64_t bytes) const;
+  void lend(std::uint64_t bytes);
   std::optional<Refusal> admit(const Ticket& ticket, const Version& version,
                                const Expectation& expectation);
 

@@ -40,7 +40,7 @@ class Layout {
   // The share of a region that purge marks may take.
   constexpr std::uint64_t mark_bytes() const { return 256 * kKiB + 2 * blocks_; }
   // For fills that are not yet admitted, and victims whose blocks are not yet free.
-  constexpr std::uint64_t slack() const { return std::max(2 * kMiB, blocks_ / 32 * kBlockSize); }
+  constexpr std::uint64_t slack() const { return std::max(2 * kMiB, blocks_ / 128 * kBlockSize); }
   constexpr std::uint64_t capacity() const { return data_blocks() * kBlockSize - slack(); }
 
   bool operator==(const Layout&) const = default;

@@ -46,7 +46,7 @@ using Ticket = std::shared_ptr<const TicketState>;
 // What is known of an object when its head has arrived.
 struct Expectation {
   // With a size or a hint, the policy is asked at once and victims make room. With neither, the
-  // body takes only free space and slack, and the policy is asked at the commit.
+  // body borrows its space, and the policy is asked at the commit.
   std::optional<std::uint64_t> size;
   // A guess for a body of unknown size, corrected at the commit.
   std::optional<std::uint64_t> size_hint;

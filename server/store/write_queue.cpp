@@ -126,7 +126,9 @@ void WriteQueue::unblock(Lock lock) {
   if (is_stuck()) {
     Body& body = *queue_.front().body;
     const policies::Engine& engine = catalog_.engine();
-    const std::uint64_t missing = blocks_wanted(queue_.front()) * kBlockSize;
+    // Also for those behind it, or each would wait for a sync of its own.
+    const std::uint64_t missing = std::max(blocks_wanted(queue_.front()) * kBlockSize,
+                                           std::min(queued_bytes_, parts_.layout.slack()));
     // Evicting for it keeps the cache going, but slow readers must not be able to empty it.
     if (body.inode == kNoInode || engine.used() < engine.capacity() / 2 + missing) {
       catalog_.abandon(body, Refusal::no_room);

@@ -149,7 +149,7 @@ TEST_F(FormatTest, ARegionHoldsTheLargestCheckpointOfItsStore) {
     // Frames waste up to a twentieth, and a sixteenth is for the changes made meanwhile.
     EXPECT_LT((layout.capacity() / kBlockSize * put_size + layout.mark_bytes()) * 21 / 20,
               region - region / 16);
-    EXPECT_GT(usable_capacity(size), size / 100 * (size < kGiB ? 86 : 92));
+    EXPECT_GT(usable_capacity(size), size / 100 * (size < kGiB ? 86 : 94));
   }
 }
 

@@ -199,6 +199,31 @@ TEST_F(StoreTest, AnObjectThatIsTooLargeEmptiesNothing) {
   expect_no_leak();
 }
 
+TEST_F(StoreTest, FillsOfUnknownSizeEvictALittleOfAFullStoreAndGiveItBack) {
+  options.size = 256 * kMiB;  // A slack of 2 MiB, and 6 MiB to lend.
+  reopen();
+  fill_up();
+  const std::uint64_t objects = stats().objects;
+  {
+    const Created endless = create({url(1)}, {});
+    EXPECT_FALSE(append(*endless.writer, content(1, 12 * kMiB)));
+    EXPECT_EQ(endless.writer->failure(), Refusal::no_room);
+    EXPECT_GE(endless.writer->object()->size(), 6 * kMiB);
+    EXPECT_LT(endless.writer->object()->size(), 7 * kMiB) << "more than its last victim left over";
+    EXPECT_GE(stats().objects, objects - 5);
+  }
+  const Created unknown = create({url(2)}, {});
+  ASSERT_TRUE(append(*unknown.writer, content(2, 5 * kMiB)));
+  store->set_policy("fifo", policies::Objective::bytes);
+  for (int i = 10; i < 20; ++i) ASSERT_TRUE(put(url(i), content(i, kMiB)));
+  EXPECT_LE(stats().used + 3 * kMiB, stats().capacity) << "others took what it had borrowed";
+  ASSERT_TRUE(unknown.writer->commit());
+  for (int i = 20; i < 30; ++i) ASSERT_TRUE(put(url(i), content(i, kMiB)));
+  EXPECT_GT(stats().used + 2 * kMiB, stats().capacity);
+  EXPECT_TRUE(get(url(2)) == content(2, 5 * kMiB));
+  expect_no_leak();
+}
+
 TEST_F(StoreTest, ALargeObjectIsReplacedInAFullStore) {
   fill_up();
   for (int version = 1; version <= 3; ++version) {
