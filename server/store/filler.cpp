@@ -18,15 +18,6 @@ std::uint64_t largest_body(const Parts& parts) {
   return std::min({asked != 0 ? asked : capacity / 4, capacity, kMaxObjectSize});
 }
 
-std::uint64_t lendable_slack(const Layout& layout) {
-  return layout.slack() * 3 / 4;
-}
-
-// What a full store lends at most. So an endless response evicts under 2% of it.
-std::uint64_t most_lent(const Layout& layout) {
-  return std::max(lendable_slack(layout), layout.size() * 3 / 128);
-}
-
 }  // namespace
 
 class Filler::Fill final : public Writer {
@@ -173,14 +164,14 @@ Filler::Filler(Parts& parts, Catalog& catalog, Reader& reader, WriteQueue& write
 
 bool Filler::can_lend(std::uint64_t bytes) const {
   const policies::Engine& engine = catalog_.engine();
-  return bytes <= most_lent(parts_.layout) ||
-         bytes <= engine.capacity() - engine.used() + lendable_slack(parts_.layout);
+  return bytes <= parts_.layout.most_lent() ||
+         bytes <= engine.capacity() - engine.used() + parts_.layout.lendable_slack();
 }
 
 void Filler::lend(std::uint64_t bytes) {
   borrowed_ = bytes;
-  const std::uint64_t from_slack = lendable_slack(parts_.layout);
-  catalog_.set_aside(std::clamp(bytes, from_slack, most_lent(parts_.layout)) - from_slack);
+  const std::uint64_t from_slack = parts_.layout.lendable_slack();
+  catalog_.set_aside(std::clamp(bytes, from_slack, parts_.layout.most_lent()) - from_slack);
 }
 
 Created Filler::create(const Ticket& ticket, Head head, const Expectation& expectation) {

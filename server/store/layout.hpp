@@ -41,6 +41,9 @@ class Layout {
   constexpr std::uint64_t mark_bytes() const { return 256 * kKiB + 2 * blocks_; }
   // For fills that are not yet admitted, and victims whose blocks are not yet free.
   constexpr std::uint64_t slack() const { return std::max(2 * kMiB, blocks_ / 128 * kBlockSize); }
+  // What a full store lends to fills that are not yet admitted: part of the slack, and then more.
+  constexpr std::uint64_t lendable_slack() const { return slack() * 3 / 4; }
+  constexpr std::uint64_t most_lent() const { return std::max(lendable_slack(), size() * 3 / 128); }
   constexpr std::uint64_t capacity() const { return data_blocks() * kBlockSize - slack(); }
 
   bool operator==(const Layout&) const = default;

@@ -122,6 +122,15 @@ bool WriteQueue::is_stuck() {
   return true;
 }
 
+// Evicting for a stuck write keeps the cache going, but neither slow readers nor an endless
+// response must be able to empty it.
+std::uint64_t WriteQueue::least_kept_for(const Body& body) {
+  const Layout& layout = parts_.layout;
+  const bool has_place =
+      body.inode != kNoInode || parts_.index.find(body.digest, body.variant) != nullptr;
+  return has_place ? layout.capacity() / 2 : layout.capacity() - 2 * layout.most_lent();
+}
+
 void WriteQueue::unblock(Lock lock) {
   if (is_stuck()) {
     Body& body = *queue_.front().body;
@@ -129,8 +138,7 @@ void WriteQueue::unblock(Lock lock) {
     // Also for those behind it, or each would wait for a sync of its own.
     const std::uint64_t missing = std::max(blocks_wanted(queue_.front()) * kBlockSize,
                                            std::min(queued_bytes_, parts_.layout.slack()));
-    // Evicting for it keeps the cache going, but slow readers must not be able to empty it.
-    if (body.inode == kNoInode || engine.used() < engine.capacity() / 2 + missing) {
+    if (engine.used() < least_kept_for(body) + missing) {
       catalog_.abandon(body, Refusal::no_room);
     } else {
       const std::uint64_t free = std::min(parts_.allocator.free_blocks() * kBlockSize, missing);

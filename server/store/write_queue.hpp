@@ -77,6 +77,7 @@ class WriteQueue {
   BufferPtr encode_tail(const Job& job);
   void complete(Job& job, bool written);
   bool is_stuck();
+  std::uint64_t least_kept_for(const Body& body);
 
   Parts& parts_;
   Catalog& catalog_;

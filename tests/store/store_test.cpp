@@ -245,6 +245,32 @@ TEST_F(StoreTest, AHeldObjectOutlivesItsEvictionAndCachingGoesOn) {
   expect_no_leak();
 }
 
+TEST_F(StoreTest, AReaderThatHoldsTheSlackStopsNoKindOfFill) {
+  options.size = 256 * kMiB;
+  reopen();
+  ASSERT_TRUE(put(url(1), content(1, 6 * kMiB)));
+  std::vector<ObjectPtr> held = {load(url(1))};
+  fill_up();
+  for (int i = 10; i < 20; ++i) ASSERT_TRUE(put(url(i), content(i, kMiB)));
+  ASSERT_FALSE(has(url(1)));
+  for (int i = 20; i < 25; ++i) {
+    const Created unknown = create({url(i)}, {});
+    ASSERT_TRUE(append(*unknown.writer, content(i, kMiB)) && unknown.writer->commit()) << i;
+  }
+  {
+    const Created endless = create({url(2)}, {});
+    while (append(*endless.writer, content(2, kMiB))) continue;
+    EXPECT_GT(stats().used, stats().capacity / 100 * 94);
+  }
+  // New versions go on even when readers hold far more.
+  for (int version = 0; version < 30; ++version) {
+    held.push_back(load(url(10)));
+    ASSERT_TRUE(put(url(10), content(version, kMiB))) << version;
+  }
+  held.clear();
+  expect_no_leak();
+}
+
 TEST_F(StoreTest, ReadersThatHoldTooMuchDoNotEmptyTheStore) {
   std::vector<ObjectPtr> held;
   for (int i = 0; put(url(i), content(i, 2 * kMiB)); ++i) held.push_back(load(url(i)));
