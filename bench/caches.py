@@ -55,11 +55,12 @@ def fill_in(name: str, directory: Path, **words: object) -> None:
 
 
 @contextlib.contextmanager
-def larder(binary: Path, setup: Setup, place: Place) -> Iterator[list[object]]:
+def larder(binary: Path, setup: Setup, place: Place,
+           **store: object) -> Iterator[list[object]]:
     listen: list[object] = [place.listen]
     settings = {"listen": listen, "admin": place.admin, "origin": setup.origin_url,
                 "threads": setup.threads,
-                "store": {"path": "cache", "size": setup.size, "ram": setup.ram}}
+                "store": {"path": "cache", "size": setup.size, "ram": setup.ram, **store}}
     if setup.certificate:
         listen.append({"address": place.tls, "tls": True})
         settings["certificates"] = [{"certificate": str(setup.certificate.chain),

@@ -28,19 +28,19 @@ TARGET_SAVING = 0.10
 FOOTPRINT_TOLERANCE = 0.03
 SAMPLE_SECONDS = 5
 LEAST_MIB = 128  # Traffic Server's.
-NGINX_MIN_USES = "nginx-min-uses"
+# The request for an object at which nginx stores it. The best value depends on the cache's size.
+NGINX_MIN_USES = {caches.NGINX: 1, **{f"nginx-min-uses-{uses}": uses for uses in range(2, 9)}}
 TRAFFIC_SERVER_EVACUATING = "trafficserver-evacuate"
 TITLES = {
     caches.LARDER: "Larder",
-    caches.NGINX: "nginx",
-    NGINX_MIN_USES: "nginx, `proxy_cache_min_uses 2`",
+    **{name: f"nginx, `proxy_cache_min_uses {uses}`" for name, uses in NGINX_MIN_USES.items()},
     caches.VARNISH: "Varnish",
     caches.TRAFFIC_SERVER: "Traffic Server",
     TRAFFIC_SERVER_EVACUATING: "Traffic Server, `hit_evacuate_percent 25`",
 }
 
-# Each peer in the setting with which it fetches least.
-BEST = [caches.LARDER, NGINX_MIN_USES, caches.VARNISH, TRAFFIC_SERVER_EVACUATING]
+USUAL = [caches.LARDER, "nginx-min-uses-2", "nginx-min-uses-4", caches.VARNISH,
+         TRAFFIC_SERVER_EVACUATING]
 CORES = sorted(os.sched_getaffinity(0))
 
 
@@ -73,11 +73,12 @@ class Metronome:
             harness.fetch(f"http://{self.address}/beat/{self.beats}")
 
 
-def recipe_for(name: str, build: Path, metronome: Metronome) -> caches.Recipe:
+def recipe_for(name: str, arguments: argparse.Namespace, metronome: Metronome) -> caches.Recipe:
     recipes: dict[str, caches.Recipe] = {
-        **caches.recipes(build),
-        caches.NGINX: functools.partial(metronome.nginx, 1),
-        NGINX_MIN_USES: functools.partial(metronome.nginx, 2),
+        **caches.PEERS,
+        caches.LARDER: functools.partial(caches.larder, arguments.build.resolve() / "larder",
+                                         max_objects=arguments.max_objects),
+        **{each: functools.partial(metronome.nginx, uses) for each, uses in NGINX_MIN_USES.items()},
         # By default a hit counts only once in two seconds, which are hours of the trace.
         caches.VARNISH: functools.partial(caches.varnish, more=["lru_interval=0"]),
         TRAFFIC_SERVER_EVACUATING: functools.partial(
@@ -135,14 +136,14 @@ def replaying(arguments: argparse.Namespace, url: str,
 
 def measure(name: str, arguments: argparse.Namespace, stop: threading.Event) -> Result:
     size, metronome = arguments.size * MIB, Metronome()
-    is_nginx = name in (caches.NGINX, NGINX_MIN_USES)
+    is_nginx = name in NGINX_MIN_USES
     # Client, cache and origin take turns on one core, which costs less than waking each other.
     core = CORES[arguments.servers.index(name) % len(CORES)]
     with contextlib.ExitStack() as stack:
         directory = stack.enter_context(harness.scratch(arguments.stores))
         origin = stack.enter_context(harness.origin(arguments.build, core=core))
         server = stack.enter_context(caches.running(
-            recipe_for(name, arguments.build, metronome),
+            recipe_for(name, arguments, metronome),
             caches.Setup(origin.url, size, ram=size // 2, cores=[core]), directory))
         if is_nginx:
             metronome.start()
@@ -202,9 +203,11 @@ def parse() -> argparse.Namespace:
                         help="divide the trace's sizes by this (default 32)")
     parser.add_argument("--size", type=int, default=LEAST_MIB, metavar="MIB",
                         help=f"of each cache (default {LEAST_MIB}, Traffic Server's least)")
+    parser.add_argument("--max-objects", type=int, default=0, metavar="N",
+                        help="Larder's store.max_objects (default: no limit)")
     parser.add_argument("--limit", type=int, metavar="N", help="only the first N requests")
-    parser.add_argument("--servers", nargs="+", choices=TITLES, default=BEST,
-                        metavar="NAME", help=f"of {', '.join(TITLES)} (default {' '.join(BEST)})")
+    parser.add_argument("--servers", nargs="+", choices=TITLES, default=USUAL,
+                        metavar="NAME", help=f"of {', '.join(TITLES)} (default {' '.join(USUAL)})")
     parser.add_argument("--connections", type=int, default=64, help="default 64")
     parser.add_argument("--jobs", type=int, default=len(CORES),
                         help="caches at once (default: one for each core)")
