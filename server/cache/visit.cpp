@@ -87,13 +87,10 @@ Visit::Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, S
 origin::Outgoing Visit::outgoing() const {
   origin::Outgoing out{.method = request.method, .target = request.target};
   if (!request.host.empty()) http::append_normal_authority(out.client_host, request.host, url.tls);
-  for (const http::Field field : http::end_to_end(request.fields)) {
+  out.fields.add_those(http::end_to_end(request.fields), [this](std::string_view name) {
     constexpr auto kOurs = std::to_array<std::string_view>({"Host", "Expect"});
-    if (http::is_one_of(field.name, kOurs)) continue;
-    if (from_trusted_proxy || !speaks_for_client(field.name)) {
-      out.fields.add(field.name, field.value);
-    }
-  }
+    return !http::is_one_of(name, kOurs) && (from_trusted_proxy || !speaks_for_client(name));
+  });
   add_to_list(out.fields, "X-Forwarded-For", exchange.client().address.to_string());
   out.fields.set("X-Forwarded-Proto", url.tls ? "https" : "http");
   if (!out.client_host.empty() && !out.fields.has("X-Forwarded-Host")) {

@@ -26,10 +26,11 @@ std::optional<Time> parse_as(std::string_view layout, std::string_view text) {
   constexpr std::string_view kNumbers = "ydhms";
   std::array<int, kNumbers.size()> numbers{};
   for (std::size_t i = 0; i < layout.size(); ++i) {
-    if (const std::size_t which = kNumbers.find(layout[i]); which != std::string_view::npos) {
+    const std::size_t which = std::ranges::find(kNumbers, layout[i]) - kNumbers.begin();
+    if (which < kNumbers.size()) {
       if (text[i] < '0' || text[i] > '9') return std::nullopt;
       numbers[which] = numbers[which] * 10 + (text[i] - '0');
-    } else if (layout[i] != 'b' && !equal_ignoring_case(text.substr(i, 1), layout.substr(i, 1))) {
+    } else if (layout[i] != 'b' && to_lower(text[i]) != to_lower(layout[i])) {
       return std::nullopt;
     }
   }

@@ -4,13 +4,6 @@
 
 namespace larder::http {
 
-namespace {
-
-// Growing to this from nothing would take five allocations.
-constexpr std::size_t kUsualWireSize = 255;
-
-}  // namespace
-
 FieldsView::Iterator& FieldsView::Iterator::operator++() {
   const std::size_t colon = rest_.find(':');
   const std::size_t line_end = rest_.find('\r', colon);
@@ -63,11 +56,14 @@ FieldsView Fields::view() const {
 void Fields::add(std::string_view name, std::string_view value) {
   present_ |= FieldsView::name_bit(name);
   if (wire_.empty()) wire_.reserve(kUsualWireSize);
-  wire_.append(name).append(": ").append(value);
-  std::replace_if(
-      wire_.end() - std::ssize(value), wire_.end(),
-      [](char c) { return c == '\r' || c == '\n' || c == '\0'; }, ' ');
-  wire_.append("\r\n");
+  const std::size_t start = wire_.size();
+  wire_.resize(start + name.size() + value.size() + 4);
+  char* out = std::ranges::copy(name, &wire_[start]).out;
+  *out++ = ':';
+  *out++ = ' ';
+  for (const char c : value) *out++ = c == '\r' || c == '\n' || c == '\0' ? ' ' : c;
+  *out++ = '\r';
+  *out = '\n';
 }
 
 void Fields::set(std::string_view name, std::string_view value) {
@@ -78,10 +74,7 @@ void Fields::set(std::string_view name, std::string_view value) {
 void Fields::remove(std::string_view name) {
   if (!has(name)) return;
   Fields kept;
-  kept.wire_.reserve(wire_.size());
-  for (const Field field : *this) {
-    if (!equal_ignoring_case(field.name, name)) kept.add(field.name, field.value);
-  }
+  kept.add_those(*this, [name](std::string_view each) { return !equal_ignoring_case(each, name); });
   *this = std::move(kept);
 }
 

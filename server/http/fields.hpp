@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <iterator>
 #include <optional>
@@ -85,12 +86,25 @@ class Fields {
 
   // `name` must be a token. A CR, LF or NUL in `value` becomes a space, so no text can add a line.
   void add(std::string_view name, std::string_view value);
+  // Adds the fields of `from` whose names are `wanted`. Their lines need no second check.
+  template <typename Wanted>
+  void add_those(FieldsView from, Wanted wanted) {
+    wire_.reserve(std::max(wire_.size() + from.wire().size(), kUsualWireSize));
+    for (const auto [name, value] : from) {
+      if (!wanted(name)) continue;
+      present_ |= FieldsView::name_bit(name);
+      wire_.append(name.data(), value.data() + value.size() - name.data()).append("\r\n");
+    }
+  }
   void set(std::string_view name, std::string_view value);
   void remove(std::string_view name);
   // Keeps the memory, so a connection's later requests allocate nothing.
   void clear();
 
  private:
+  // Growing to this from nothing would take five allocations.
+  static constexpr std::size_t kUsualWireSize = 255;
+
   std::string wire_;
   std::uint64_t present_ = 0;
 };

@@ -38,6 +38,7 @@ class NameSet {
 
  private:
   static bool before(std::string_view a, std::string_view b) {
+    if (a.size() != b.size()) return a.size() < b.size();
     return std::ranges::lexicographical_compare(a, b, {}, absl::ascii_tolower, absl::ascii_tolower);
   }
 
@@ -48,10 +49,8 @@ class NameSet {
 void copy_without(FieldsView from, std::vector<std::string_view> unwanted, Fields& to) {
   for_each_member(from, "Connection", [&](std::string_view name) { unwanted.push_back(name); });
   const NameSet names(std::move(unwanted));
-  for (const Field field : from) {
-    if (!is_one_of(field.name, kHopByHop) && !names.has(field.name))
-      to.add(field.name, field.value);
-  }
+  to.add_those(
+      from, [&](std::string_view name) { return !is_one_of(name, kHopByHop) && !names.has(name); });
 }
 
 }  // namespace
@@ -92,9 +91,7 @@ Fields updated_fields(FieldsView stored, FieldsView update) {
 }
 
 void copy_not_modified_fields(FieldsView stored, Fields& to) {
-  for (const Field field : stored) {
-    if (is_one_of(field.name, kInNotModified)) to.add(field.name, field.value);
-  }
+  to.add_those(stored, [](std::string_view name) { return is_one_of(name, kInNotModified); });
 }
 
 }  // namespace larder::http

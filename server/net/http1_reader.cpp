@@ -9,13 +9,24 @@ namespace {
 // Also the limit of a chunk's size line, and of the trailers.
 constexpr std::size_t kBodyBuffer = 64 * kKiB;
 
+using Bytes = std::unique_ptr<char[]>;
+
+// The allocator keeps no buffer of this size at hand, and every fetch takes one.
+thread_local Bytes spare_body_buffer;
+
+Bytes new_buffer(std::size_t capacity) {
+  if (capacity == kBodyBuffer && spare_body_buffer) return std::move(spare_body_buffer);
+  return capacity > 0 ? std::make_unique_for_overwrite<char[]>(capacity) : nullptr;
+}
+
 }  // namespace
 
 void Http1Reader::resize(std::size_t capacity) {
   const std::string_view kept = unread();
   if (capacity != capacity_) {
-    auto resized = capacity > 0 ? std::make_unique_for_overwrite<char[]>(capacity) : nullptr;
+    Bytes resized = new_buffer(capacity);
     if (!kept.empty()) std::memcpy(resized.get(), kept.data(), kept.size());
+    if (capacity_ == kBodyBuffer) spare_body_buffer = std::move(buffer_);
     buffer_ = std::move(resized);
     capacity_ = capacity;
   } else if (begin_ > 0 && !kept.empty()) {
