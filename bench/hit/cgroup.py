@@ -3,11 +3,13 @@
 import contextlib
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 MOUNT = Path("/sys/fs/cgroup")
+SETTLE_SECONDS = 15
 
 
 class Unavailable(RuntimeError):
@@ -34,12 +36,18 @@ class Group:
                 str(self.limit_file.with_name("cgroup.procs"))]
 
     def limit(self, server: str, size: int) -> None:
+        """Waits a little if need be, since an allocator gives freed memory back gradually."""
         os.sync()  # Only clean pages can be given up at once.
-        try:
-            self.limit_file.write_text(str(size), encoding="utf-8")
-        except OSError as error:
-            raise RuntimeError(f"{server} does not fit in {size >> 20} MiB ({error.strerror}): "
-                               "raise --disk-memory") from error
+        give_up = time.monotonic() + SETTLE_SECONDS
+        while True:
+            try:
+                self.limit_file.write_text(str(size), encoding="utf-8")
+                return
+            except OSError as error:
+                if time.monotonic() > give_up:
+                    raise RuntimeError(f"{server} does not fit in {size >> 20} MiB "
+                                       f"({error.strerror}): raise --disk-memory") from error
+            time.sleep(1)
 
 
 @contextlib.contextmanager

@@ -7,6 +7,12 @@
 
 #include "base/error.hpp"
 
+// Read by jemalloc. Without a thread of its own it gives freed memory back only during later
+// allocations, so a node that falls idle would keep its peak.
+extern "C" {
+const char* malloc_conf = "background_thread:true,max_background_threads:1";
+}
+
 namespace larder::store {
 namespace {
 
