@@ -93,7 +93,8 @@ class Fields {
     for (const auto [name, value] : from) {
       if (!wanted(name)) continue;
       present_ |= FieldsView::name_bit(name);
-      wire_.append(name.data(), value.data() + value.size() - name.data()).append("\r\n");
+      const std::string_view line(name.begin(), value.end());
+      wire_.append(line).append("\r\n");
     }
   }
   void set(std::string_view name, std::string_view value);
