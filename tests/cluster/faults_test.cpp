@@ -389,9 +389,7 @@ TEST(Purges, ReachEveryNodeByEachWayIn) {
   const std::vector<std::function<std::string()>> ways{
       [&] { return cluster[0].admin("/purge", purge_of("prefix", "/")).body; },
       [&] { return cluster[2].ask("PURGE", target).body; },
-      [&] {
-        return run_larder({"purge", "--admin", admin, "--tag", "news"}).out;
-      }};
+      [&] { return run_larder({"purge", "--admin", admin, "--tag", "news"}).out; }};
   cluster[0].get(target);
   for (const auto& purge : ways) {
     const std::string answer = purge();
