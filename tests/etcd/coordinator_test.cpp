@@ -186,6 +186,32 @@ TEST_F(Etcd, WhileItIsDownNodesServeOnTheLastRingAlsoAfterARestart) {
   EXPECT_EQ(a.expiries() + b.expiries() + c.expiries(), 0);
 }
 
+TEST_F(Etcd, NodesThatAllMissedAPurgeDoNotVouchForEachOther) {
+  form({&a, &b, &c});
+  // Cut off first, so that neither sees the other leave the ring.
+  a.cut_off(true);
+  b.cut_off(true);
+  a.stop();
+  b.stop();
+  log_purge(c, "missed");
+  etcd.kill();
+  c.stop();
+  a.cut_off(false);
+  b.cut_off(false);
+  a.start();
+  b.start();
+  EVENTUALLY(a->may_serve() && b->may_serve());
+  EXPECT_GE(a.expiries(), 1);
+  EXPECT_GE(b.expiries(), 1);
+  // That `a` serves again says nothing of what `b` holds.
+  b.stop();
+  b.start();
+  EVENTUALLY(b->may_serve());
+  EXPECT_GE(b.expiries(), 1);
+  etcd.start();
+  EVENTUALLY(applied(a) == Texts{"missed"} && applied(b) == Texts{"missed"});
+}
+
 TEST_F(Etcd, APurgeMadeWhileItIsDownIsNotLost) {
   form({&a, &b, &c});
   etcd.kill();
@@ -344,6 +370,17 @@ TEST(Witnesses, OnlyAMajorityOfTheRingShowsThatEtcdIsDown) {
                         {"stranger"},
                         {.name = "c", .contact = cluster::etcd::Standing::Contact::good}}));
   EXPECT_TRUE(is_down({{"b"}, {"c"}}));
+}
+
+TEST(Witnesses, TheEndOfTheLogIsKnownFromOneWhoVouchesOrFromTheWholeRing) {
+  const auto knows = [](const std::vector<cluster::etcd::Standing>& standings) {
+    const ring::Ring ring({{"a"}, {"b"}, {"c"}});
+    return cluster::etcd::Witnesses("a").weigh(ring, standings, true).knows_log_end;
+  };
+  EXPECT_FALSE(knows({{"b"}, {"b"}, {"stranger"}}));
+  EXPECT_TRUE(knows({{"b"}, {"c"}}));
+  const std::string said = cluster::etcd::Standing{.name = "b", .vouches = true}.serialise();
+  EXPECT_TRUE(knows({cluster::etcd::Standing::read(said).value_or(cluster::etcd::Standing())}));
 }
 
 TEST(Witnesses, AnEtcdThatIsOnlySlowIsNotLost) {

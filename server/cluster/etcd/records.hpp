@@ -70,6 +70,7 @@ struct Standing {
   Contact contact = Contact::lost;
   std::uint64_t unlogged = 0;      // Changes with each purge that waits for etcd. Zero without any.
   std::uint64_t ring_version = 0;  // Of the ring whose members it sends such purges to.
+  bool vouches = false;  // It has been in touch all along, so `position` is the log's end.
 
   std::string serialise() const;
   static std::optional<Standing> read(const std::string& text);

@@ -114,6 +114,7 @@ net::Task<> Session::check_in() {
   }
   doubting_since_.reset();
   witnesses_.forget();
+  knows_log_end_ = true;
   trust_from(began);
 }
 
@@ -176,9 +177,12 @@ net::Task<> Session::consult_peers() {
   const Duration began = now();
   const std::vector<Standing> standings = co_await ask_peers();
   if (reaches_etcd() || loop_.stopping()) co_return;
-  const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, !may_serve());
+  const bool was_away = !may_serve();
+  const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, was_away);
   const Position furthest = std::max(verdict.furthest, position());
-  const bool in_doubt = verdict.missed_unlogged || !has_reached(furthest);
+  // Nodes that were all away may all have missed the same purge.
+  const bool is_blind = was_away && !verdict.knows_log_end;
+  const bool in_doubt = is_blind || verdict.missed_unlogged || !has_reached(furthest);
   // Making all stale costs much, so an etcd that is slow or restarting is waited for.
   const bool has_waited = verdict.etcd_is_lost && failing_ && began >= failing_since_ + lease_;
   const bool settled = in_doubt ? has_waited : verdict.etcd_is_down;
@@ -188,6 +192,7 @@ net::Task<> Session::consult_peers() {
     progress_.cover(furthest, "this node may have missed a purge, and etcd is down");
     log_.save();
   }
+  if (was_away) knows_log_end_ = verdict.knows_log_end;
   trust_from(began);
 }
 
@@ -298,8 +303,15 @@ Standing::Contact Session::contact() const {
 }
 
 std::string Session::standing() const {
+  // Read before the position, which may only be later than what is vouched for.
+  const bool vouches = may_serve() && knows_log_end_;
   const std::lock_guard lock(mutex_);
-  return Standing{self_.name, position(), contact(), log_.unlogged_token(), status_.ring_version}
+  return Standing{.name = self_.name,
+                  .position = position(),
+                  .contact = contact(),
+                  .unlogged = log_.unlogged_token(),
+                  .ring_version = status_.ring_version,
+                  .vouches = vouches}
       .serialise();
 }
 

@@ -83,6 +83,7 @@ class Session {
   std::atomic<Duration> trusted_until_{Duration::min()};
   std::atomic<Duration> overdue_at_{Duration::max()};
   std::atomic<bool> failing_ = false;
+  std::atomic<bool> knows_log_end_ = false;  // Holds only while it may serve.
   mutable std::mutex mutex_;
   Coordination status_;
 };

@@ -18,6 +18,8 @@ class Witnesses {
     bool etcd_is_lost = false;
     // Some node holds a purge that waits for etcd, and that may not have come here.
     bool missed_unlogged = false;
+    // No purge lies beyond `furthest`: some node vouches for that, or the whole ring has answered.
+    bool knows_log_end = false;
     Position furthest = 0;
   };
 
