@@ -29,6 +29,9 @@ struct Hop {
 // A fresh response from the store of the key's former owner. Its body can only be read forwards.
 class Loan : public Body {
  public:
+  // For the metrics: whether this node's rules let it store the response too.
+  virtual void note_taken(bool taken) = 0;
+
   http::Response response;
   Time response_time;  // This and the next two are of its trip to the origin.
   Duration initial_age{0};

@@ -60,6 +60,7 @@ class FillRun {
     if (!loan_) co_return false;
     const int status = response().status;
     http::Verdict verdict = judge(status, response().fields);
+    loan_->note_taken(verdict.storable());
     if (!verdict.storable()) {
       loan_.reset();
       co_return false;

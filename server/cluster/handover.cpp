@@ -16,8 +16,9 @@ constexpr std::uint64_t kLargestLoanForARange = 16 * kMiB;
 class PeerLoan final : public cache::Loan {
  public:
   PeerLoan(cache::Worker& worker, const cache::Order& order, std::unique_ptr<Call> call,
-           const Account& account)
-      : call_(std::move(call)),
+           const Account& account, Commons& commons)
+      : tally_(commons.tally),
+        call_(std::move(call)),
         fields_(call_->response().fields),
         reply_{.status = call_->response().status,
                .fields = fields_,
@@ -28,6 +29,8 @@ class PeerLoan final : public cache::Loan {
     initial_age = account.freshness->initial_age;
     fetch_time = account.fetch_time;
   }
+
+  void note_taken(bool taken) override { ++(taken ? tally_.handovers : tally_.vain_handovers); }
 
   // The reader may take only the start of a piece, and checks the length of the whole.
   net::Task<cache::Piece> read(std::uint64_t offset, std::uint64_t end) override {
@@ -49,6 +52,7 @@ class PeerLoan final : public cache::Loan {
   }
 
  private:
+  Tally<std::atomic<std::uint64_t>>& tally_;
   std::unique_ptr<Call> call_;
   const http::Fields fields_;
   const cache::Reply reply_;
@@ -111,9 +115,10 @@ net::Task<std::unique_ptr<cache::Loan>> borrow(Commons& commons, ViewPtr view,
     usable = !commons.recent_purges.cover(order.key, http::response_tags(response.fields),
                                           origin_asked_at(*account, clock) - (now - began), now);
   }
-  ++(usable ? commons.tally.handovers : commons.tally.vain_handovers);
-  if (!usable) co_return nullptr;
-  co_return std::make_unique<PeerLoan>(worker, order, std::move(call), *account);
+  if (usable)
+    co_return std::make_unique<PeerLoan>(worker, order, std::move(call), *account, commons);
+  ++commons.tally.vain_handovers;
+  co_return nullptr;
 }
 
 net::Task<bool> lend(cache::Visit& visit) {

@@ -363,6 +363,21 @@ TEST(Handover, BringsNothingBackThatWasPurgedAtTheNewOwner) {
   }
 }
 
+TEST(Handover, CountsAsAMissIfTheNewOwnersRulesRefuseIt) {
+  TestCluster cluster(2, [](Call& call) {
+    call.reply(200, "Set-Cookie: a=1\r\nCache-Control: max-age=60\r\n", "x");
+  });
+  const std::string target = cluster.target_of(cluster.name(0));
+  cluster.yaml = cluster.with_origin("routes: [{origin: ORIGIN, set_cookie: store}]");
+  cluster.list(1, {});
+  cluster[1].get(target);
+  ASSERT_EQ(cluster[1].metrics().total("larder_store_objects"), 1);
+  EXPECT_TRUE(has_body(cluster[0].get(target), "x"));
+  EXPECT_EQ(cluster.origin.requests(), 2);
+  EXPECT_EQ(cluster[0].metrics().at(R"(larder_cluster_handovers_total{result="hit"})"), 0);
+  EXPECT_EQ(cluster[0].metrics().at(R"(larder_cluster_handovers_total{result="miss"})"), 1);
+}
+
 TEST(Handover, GoesOnFromTheOriginIfTheOldOwnerDies) {
   const std::string body = content(600'000);
   for (const bool validated : {true, false}) {
