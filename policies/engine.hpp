@@ -73,6 +73,7 @@ class Engine {
   std::uint64_t capacity() const { return capacity_; }
   // What the residents may take now.
   std::uint64_t room() const;
+  std::uint64_t aside() const { return aside_; }
   std::uint64_t used() const { return used_; }
   std::uint64_t count() const { return count_; }
   std::uint64_t evictions() const { return evictions_; }

@@ -42,9 +42,10 @@ void Catalog::set_policy(std::string_view spec, policies::Objective objective) {
   drain_hits();
   const std::vector<InodeNumber> residents = order();
   earlier_evictions_ = evictions();
+  const std::uint64_t aside = engine_->aside();
   engine_ = std::move(engine);
   for (const InodeNumber number : residents) restore(index_[number]);
-  set_aside(std::exchange(aside_, 0));
+  set_aside(aside);
 }
 
 policies::Access Catalog::access(Duration fetch_time) const {
@@ -107,7 +108,7 @@ bool Catalog::hold(Body& body, std::uint64_t cost, Duration fetch_time) {
 }
 
 void Catalog::set_aside(std::uint64_t bytes) {
-  if (std::exchange(aside_, bytes) == bytes) return;
+  if (engine_->aside() == bytes) return;
   drain_hits();
   while (engine_->used() + bytes > engine_->capacity() && expire_one()) continue;
   engine_->set_aside(bytes, access(),
@@ -284,8 +285,7 @@ bool Catalog::evict_one() {
 }
 
 void Catalog::make_room_in_index() {
-  const std::uint64_t most = parts_.options.max_objects;
-  while (most != 0 && engine_->count() >= most) evict_one();
+  while (engine_->count() >= parts_.options.object_limit()) evict_one();
 }
 
 void Catalog::purge_url(const Digest& digest, bool soft) {

@@ -93,7 +93,6 @@ class Catalog {
   Parts& parts_;
   Index& index_;
   std::unique_ptr<policies::Engine> engine_;
-  std::uint64_t aside_ = 0;
   std::uint64_t earlier_evictions_ = 0;
   HitBatches batches_;
   std::uint64_t hits_ = 0;

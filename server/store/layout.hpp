@@ -21,10 +21,9 @@ class Layout {
   constexpr Layout(std::uint64_t size, std::uint64_t region_blocks)
       : blocks_(size / kBlockSize), region_blocks_(region_blocks) {}
 
-  // With smaller regions, if they hold `max_objects` objects however fragmented. Zero is no limit.
+  // With smaller regions, if they hold `max_objects` objects however fragmented.
   static constexpr Layout bounded(std::uint64_t size, std::uint64_t max_objects) {
     const Layout usual(size);
-    if (max_objects == 0) return usual;
     // An object's entry; and for a block, an extent and its share of the marks.
     const std::uint64_t bytes = 100 * std::min(max_objects, usual.blocks_) + 10 * usual.blocks_;
     return {size, std::min(bytes / kBlockSize + kLeastRegionBlocks, usual.region_blocks_)};

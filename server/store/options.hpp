@@ -12,6 +12,7 @@
 #include "base/units.hpp"
 #include "policies/policy.hpp"
 #include "server/store/device.hpp"
+#include "server/store/layout.hpp"
 
 namespace larder::store {
 
@@ -52,6 +53,9 @@ struct Options {
   const Clock* clock = &system_clock();
   // Used in place of `path` and `io` when set.
   std::shared_ptr<Device> device;
+
+  std::uint64_t object_limit() const { return max_objects != 0 ? max_objects : UINT64_MAX; }
+  Layout layout() const { return Layout::bounded(size, object_limit()); }
 };
 
 }  // namespace larder::store

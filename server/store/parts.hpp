@@ -19,7 +19,7 @@ namespace larder::store {
 struct Parts {
   Parts(Options store_options, Disk& store_disk, const Superblock& superblock)
       : options(std::move(store_options)),
-        layout(Layout::bounded(options.size, options.max_objects)),
+        layout(options.layout()),
         secret(superblock.secret),
         disk(store_disk),
         memory(options.ram),

@@ -146,8 +146,7 @@ class Recovery {
   // before a checkpoint has left them out.
   void drop_what_does_not_fit() {
     std::uint64_t room = parts_.layout.capacity();
-    std::uint64_t places =
-        parts_.options.max_objects != 0 ? parts_.options.max_objects : UINT64_MAX;
+    std::uint64_t places = parts_.options.object_limit();
     for (policies::Entry* entry = order_.front(); entry != nullptr;) {
       auto& inode = static_cast<Inode&>(*std::exchange(entry, entry->next));
       if (inode.size <= room && places > 0) {

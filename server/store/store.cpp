@@ -192,7 +192,7 @@ std::unique_ptr<Store> Store::open(const Options& options) {
                     format_size(kMaxStoreSize), format_size(options.size));
   }
   policies::check_policy(options.policy);
-  const Layout layout = Layout::bounded(options.size, options.max_objects);
+  const Layout layout = options.layout();
   auto volume = std::make_unique<Volume>(options);
   const Superblock superblock = volume->identify().value_or(new_superblock(layout));
   volume->reserve(std::max(layout.size(), superblock.size));
