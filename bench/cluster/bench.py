@@ -1,10 +1,11 @@
 """Adaptive consistent hashing against a static ring and one large cache.
 
 Everything is simulated, so the figures repeat exactly, apart from those of processor time. It takes
-about three minutes of processor time.
+about three minutes of processor time, or with --placements about one for each.
 """
 
 import argparse
+import statistics
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +24,16 @@ COLUMNS = ["Miss ratio: single, static, adaptive", "Byte miss ratio: the same",
 Runs = dict[str, dict[str, Any]]
 
 
-def simulate(arguments: argparse.Namespace, trace: Path | str, nodes: int, size: str) -> Runs:
+def simulate(arguments: argparse.Namespace, trace: Path | str, nodes: int, size: str,
+             placement: int = 0) -> Runs:
     runs = harness.larder_json(arguments.build, "sim", trace, "--policy", arguments.policy,
                                "--size", size, "--nodes", nodes, "--window", f"{100 / WINDOWS}%",
-                               "--seed", arguments.seed, "--threads", 1, "--timing")
+                               "--seed", arguments.seed + placement, "--threads", 1, "--timing")
     return {run["dispatch"]: run for run in runs}
+
+
+def loss(runs: Runs, ratio: str) -> float:
+    return float(runs["adaptive"][ratio] - runs["static"][ratio])
 
 
 def cells(runs: Runs) -> list[object]:
@@ -65,18 +71,40 @@ def at_scale(arguments: argparse.Namespace, traces: dict[str, Path]) -> list[Run
     return list(cases.values())
 
 
+def over_placements(arguments: argparse.Namespace, traces: dict[str, Path]) -> list[Runs]:
+    cases = {(name, size): [simulate(arguments, path, 4, size, placement)
+                            for placement in range(arguments.placements)]
+             for name, path in traces.items() for size in ("1%", "10%")}
+
+    def summary(placements: list[Runs], ratio: str) -> str:
+        losses = [loss(runs, ratio) for runs in placements]
+        over = sum(each > ALLOWED_LOSS for each in losses)
+        return f"{statistics.mean(losses):+.4f} {max(losses):+.4f} {over}"
+
+    harness.print_table(["Trace, 4 nodes", "Size", "Miss ratio lost: mean, worst, runs over target",
+                         "Byte miss ratio: the same"],
+                        [[*case, *(summary(placements, ratio) for ratio in RATIOS)]
+                         for case, placements in cases.items()])
+    return [runs for placements in cases.values() for runs in placements]
+
+
 def main() -> int:
     parser = harness.options(__doc__)
     parser.add_argument("--policy", default="lru", help="each node's (lru, as in the paper)")
     parser.add_argument("--seed", type=int, default=1, help="places the objects on the ring")
+    parser.add_argument("--placements", type=int, default=1,
+                        help="sum up the real traces over this many seeds, from --seed on")
     arguments = parser.parse_args()
     traces = {name: path for name in TRACES if (path := harness.find_trace(arguments.traces, name))}
-    cases = on_real_traces(arguments, traces) + at_scale(arguments, traces)
+    if arguments.placements > 1 and traces:
+        cases = over_placements(arguments, traces)
+    else:
+        cases = on_real_traces(arguments, traces) + at_scale(arguments, traces)
     print()
     for ratio in RATIOS:
-        loss = max(runs["adaptive"][ratio] - runs["static"][ratio] for runs in cases)
-        print(f"Adaptive's worst loss in {ratio}: {loss:.4f}, target at most {ALLOWED_LOSS}:",
-              harness.verdict(loss <= ALLOWED_LOSS))
+        worst = max(loss(runs, ratio) for runs in cases)
+        print(f"Adaptive's worst loss in {ratio}: {worst:.4f}, target at most {ALLOWED_LOSS}:",
+              harness.verdict(worst <= ALLOWED_LOSS))
     return 0
 
 

@@ -20,6 +20,9 @@ constexpr double kTurnovers = 4;
 // A move must gain this much, over the number of members: a third of what it gains to even out a
 // virtual node's worth of load.
 constexpr double kLeastGain = 4e-4;
+// And as much again as this many misses weigh. A history cannot show a loss of less than one, which
+// is a large loss where it is short or a few objects are most of its bytes.
+constexpr double kUnseenMisses = 4;
 // A member stops giving or taking when its share of the keys is this far from its due. It bounds
 // the harm where the history is too short to show what a large cache would lose.
 constexpr double kMostDrift = 0.25;
@@ -33,6 +36,23 @@ struct Standing {
   Holding holding;
   Loads::Estimate load;  // over its due
   double missed = 0;
+};
+
+// What one miss weighs in a sample's byte miss ratio: the root mean square of the sizes, over their
+// sum. It weighs no more in the ratio of requests.
+class Grain {
+ public:
+  void add(double size) {
+    ++count_;
+    sum_ += size;
+    squares_ += size * size;
+  }
+  double value() const { return sum_ > 0 ? std::sqrt(squares_ / count_) / sum_ : 0; }
+
+ private:
+  double count_ = 0;
+  double sum_ = 0;
+  double squares_ = 0;
 };
 
 // The work of one window.
@@ -105,6 +125,7 @@ class Round {
       for (std::size_t i = 0; i < columns.size(); ++i) {
         const Sample& sample = trace_.samples[columns[i]];
         asked_ += weight(sample);
+        if (sample.size <= capacity) grain_.add(static_cast<double>(sample.size));
         other_asked_ += options_.by_bytes ? 1 : static_cast<double>(sample.size);
         if (distances[i] <= capacity && distances[i] != CounterMatrix::kInfinite) continue;
         each.missed += weight(sample);
@@ -180,7 +201,8 @@ class Round {
 
   void try_moves(const Standing& from, const Standing& to) {
     const double sampling_rate = std::ldexp(1.0, -static_cast<int>(trace_.level));
-    const double least = kLeastGain / static_cast<double>(owners_);
+    const double least =
+        (kLeastGain + kUnseenMisses * grain_.value()) / static_cast<double>(owners_);
     Appraisal appraisal(matrix_, virtual_nodes_, from.holding, to.holding, sampling_rate);
     for (const auto& [virtual_node, load] : candidates(from)) {
       const double gain = options_.alpha * miss_gain(appraisal.of_moving(virtual_node)) +
@@ -202,6 +224,7 @@ class Round {
   std::size_t owners_ = 0;
   double asked_ = 0;  // the bytes or the requests, whichever is aimed at
   double other_asked_ = 0;
+  Grain grain_;  // of the requests that could hit
   Decision decision_;
 };
 

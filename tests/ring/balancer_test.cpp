@@ -220,6 +220,23 @@ TEST(Balancer, EvensOutHotKeysAndThenRests) {
   EXPECT_LT(ring.version(), 12U);
 }
 
+TEST(Balancer, WaitsWhileOneMissCouldOutweighTheGain) {
+  const Ring ring({{"a"}, {"b"}, {"c"}});
+  const auto moves_soon = [&](std::uint64_t large_size, std::uint64_t capacity) {
+    Traffic traffic(keys_of(ring, "a", 8, 2));
+    Balancer balancer;
+    for (std::uint64_t window = 0; window < 8; ++window) {
+      Requests requests = traffic.window();
+      requests.push_back({hash64(window, 5), large_size});
+      if (balancer.decide(ring, summarise(ring, requests, capacity)).move) return true;
+    }
+    return false;
+  };
+  EXPECT_TRUE(moves_soon(1, 1'000'000));
+  EXPECT_FALSE(moves_soon(100'000, 1'000'000));
+  EXPECT_TRUE(moves_soon(100'000, 50'000));  // It misses wherever it goes.
+}
+
 TEST(Balancer, LeavesNoiseAlone) {
   const Ring ring({{"a", 1}, {"b", 1}, {"c", 2}});
   std::mt19937_64 random(3);
