@@ -31,6 +31,7 @@ int purge(const Arguments& arguments) {
   const config::Admin node =
       config::load_admin(arguments.text("--config"), {.admin = arguments.text("--admin")});
   bool complete = true;
+  bool reached_all = true;
   for (const cache::Purge& purge : purges) {
     const cache::PurgeResult result = admin::send_purge(node, purge);
     fmt::print("{} {} {}\n", purge.soft ? "marked stale:" : "purged:",
@@ -38,9 +39,13 @@ int purge(const Arguments& arguments) {
     print_nodes("confirmed", result.confirmed);
     print_nodes("unreached", result.unreached);
     complete = complete && result.complete;
+    reached_all = reached_all && result.unreached.empty();
   }
   if (complete) return 0;
-  fmt::print(stderr, "larder: some node may still serve what was purged: repeat the purge\n");
+  // With every member reached, only the log can be missing.
+  fmt::print(stderr, "larder: some node may still serve what was purged: {}\n",
+             reached_all ? "etcd has not logged it, so repeat the purge when etcd is back"
+                         : "repeat the purge");
   return 1;
 }
 

@@ -15,7 +15,7 @@ namespace {
 // For this long after keys have moved, a miss asks their former owner.
 constexpr Duration kHandoverTime = std::chrono::minutes(15);
 constexpr std::size_t kMostEarlierRings = 16;
-// For this long after a node has left, it is owed the invalidations of unsafe requests.
+// For this long after a node has left, it is owed the purges that no log holds.
 constexpr Duration kAbsenceTime = std::chrono::hours(1);
 constexpr std::size_t kMostAbsent = 64;
 // So that the status is right also where no request goes.
@@ -26,25 +26,31 @@ std::optional<config::Cluster> changeable(const Link* link, std::optional<config
   const auto is_fixed = [](const config::Cluster& settings) {
     return settings.etcd || settings.dispatcher;
   };
-  std::optional<config::Cluster> allowed = wanted;
-  if (link == nullptr) {
-    if (wanted && is_fixed(*wanted)) allowed.reset();
-  } else if (const config::Cluster& running = link->settings; !wanted) {
-    if (is_fixed(running)) allowed = running;
-  } else {
-    allowed->self = running.self;
-    allowed->dispatcher = running.dispatcher;
-    allowed->etcd = running.etcd;
-    if (running.etcd || wanted->etcd) {
-      allowed->peers = running.peers;
-      allowed->weight = running.weight;
-      allowed->dispatch = running.dispatch;
-      allowed->window = running.window;
-      allowed->purge_log = running.purge_log;
-    }
+  if (link == nullptr || !wanted) {
+    const auto running = link != nullptr ? std::optional(link->settings) : std::nullopt;
+    if (!(running && is_fixed(*running)) && !(wanted && is_fixed(*wanted))) return wanted;
+    log::warning("the change to cluster needs a restart");
+    return running;
   }
-  if (allowed != wanted) log::warning("some of the change to cluster needs a restart");
-  return allowed;
+  const config::Cluster& running = link->settings;
+  const bool has_etcd = running.etcd || wanted->etcd;
+  const auto keep = [&](auto member, std::string_view key) {
+    if (std::exchange(*wanted.*member, running.*member) != running.*member) {
+      log::warning("the change to cluster.{} needs a restart", key);
+    }
+  };
+  keep(&config::Cluster::self, "self");
+  keep(&config::Cluster::dispatcher, "dispatcher");
+  keep(&config::Cluster::etcd, "etcd");
+  if (has_etcd) {
+    keep(&config::Cluster::peers, "peers");
+    keep(&config::Cluster::weight, "weight");
+    keep(&config::Cluster::dispatch, "dispatch");
+    keep(&config::Cluster::window, "window");
+    keep(&config::Cluster::purge_log, "purge_log");
+    keep(&config::Cluster::state, "state");
+  }
+  return wanted;
 }
 
 std::vector<View::Earlier> earlier_rings(const View* view, RingPtr previous, Duration now) {
@@ -68,11 +74,15 @@ std::vector<View::Absent> absent_from(const ring::Ring& ring, const View& before
   return absent;
 }
 
-PeerPtr known_peer(const View& view, std::string_view name) {
-  for (const View::Absent& absent : view.absent) {
-    if (absent.peer->name() == name) return absent.peer;
-  }
-  return view.peer_named(name);
+// Those that `before` knew, and that `after` neither lists nor keeps purges for. The latest first.
+std::vector<std::string> long_absent_from(const View& after, const View& before) {
+  std::vector<std::string> names;
+  for (const PeerPtr& peer : before.others()) names.push_back(peer->name());
+  for (const View::Absent& absent : before.absent) names.push_back(absent.peer->name());
+  names.insert(names.end(), before.long_absent.begin(), before.long_absent.end());
+  std::erase_if(names, [&](const std::string& name) { return after.known_peer(name) != nullptr; });
+  if (names.size() > ring::Ring::kMaxMembers) names.resize(ring::Ring::kMaxMembers);
+  return names;
 }
 
 net::Task<> gather_standings(origin::Pool& pool, ViewPtr view, Duration timeout,
@@ -172,13 +182,15 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
       settings.hot_size > 0 && (settings.etcd || !settings.dispatcher || is_listed);
   std::vector<PeerPtr> relinked;
   for (const ring::Member& member : view->ring->members()) {
-    PeerPtr& peer = view->peers.emplace_back(view_ ? known_peer(*view_, member.name) : nullptr);
+    PeerPtr& peer = view->peers.emplace_back(view_ ? view_->known_peer(member.name) : nullptr);
     if (&member == view->self) continue;
     if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
     if (peer->set_link(link_)) relinked.push_back(peer);
+    if (view_ && std::ranges::count(view_->long_absent, member.name) > 0) peer->owe_expiry();
     peer->retry_now();
   }
-  if (view_ && settings.etcd) view->absent = absent_from(*view->ring, *view_, now);
+  if (view_) view->absent = absent_from(*view->ring, *view_, now);
+  if (view_ && !settings.etcd) view->long_absent = long_absent_from(*view, *view_);
   for (const View::Absent& absent : view->absent) {
     if (absent.peer->set_link(link_)) relinked.push_back(absent.peer);
   }

@@ -70,13 +70,14 @@ class Dispatch {
   }
 
  private:
-  std::shared_ptr<const HotCopy> usable_hot_copy() const {
+  std::shared_ptr<const HotCopy> usable_hot_copy() {
     if (!hot_) return nullptr;
     const Duration now = clock_.monotonic();
     auto copy = commons_.hot_copies.find(visit_.key, visit_.request.fields, visit_.codings, now);
     const bool usable =
         copy && copy->freshness.reuse(visit_.directives, clock_.now()) == http::Reuse::fresh &&
         !commons_.recent_purges.cover(copy->key, copy->tags, copy->origin_asked, now);
+    passed_over_copy_ = copy && !usable;
     return usable ? copy : nullptr;
   }
 
@@ -132,6 +133,10 @@ class Dispatch {
     if (!answered) co_return false;
     const std::optional<Account> account = take_account(response.fields, clock_.now());
     if (!account) co_return false;
+    // Or the next client would get an older version than this one does.
+    if (passed_over_copy_ && account->outcome != Outcome::revalidated) {
+      commons_.hot_copies.withdraw(visit_.key);
+    }
     is_stream_ = http::is_event_stream(response.fields);
     if (is_stream_) call.become_stream(visit_.site->limits.tunnel_timeout, visit_.exchange);
 
@@ -271,6 +276,7 @@ class Dispatch {
   const Clock& clock_;
   const std::uint64_t hash_;
   bool hot_ = false;
+  bool passed_over_copy_ = false;
   bool is_stream_ = false;
   bool broke_off_ = false;
   Duration asked_at_{0};

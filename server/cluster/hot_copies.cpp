@@ -65,8 +65,14 @@ void HotCopies::drop_oldest() {
   by_age_.pop_front();
   bytes_ -= oldest->cost();
   const auto entry = by_key_.find(hash64(oldest->key));
+  if (entry == by_key_.end()) return;
   std::erase(entry->second, oldest);
   if (entry->second.empty()) by_key_.erase(entry);
+}
+
+void HotCopies::withdraw(std::string_view key) {
+  const std::lock_guard lock(mutex_);
+  by_key_.erase(hash64(key));
 }
 
 void HotCopies::drop_expired(Duration now) {

@@ -45,6 +45,8 @@ class HotCopies {
                                       http::CodingSet codings, Duration now) const;
   // The oldest make room for it.
   void keep(std::shared_ptr<const HotCopy> copy, std::uint64_t capacity);
+  // Ends the use of a key's copies. Their bytes count until they expire.
+  void withdraw(std::string_view key);
   void drop_expired(Duration now);
   // Also refuses the copies that are on their way.
   void clear(Duration now);

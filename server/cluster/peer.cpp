@@ -81,6 +81,13 @@ void Peer::owe(std::span<const PurgePtr> purges) {
   start_tending();
 }
 
+void Peer::owe_expiry() {
+  const std::lock_guard lock(mutex_);
+  owed_expiry_ = true;
+  start_tending();  // First, so that it does not begin with a pause.
+  up_ = false;
+}
+
 std::size_t Peer::owed() const {
   const std::lock_guard lock(mutex_);
   return owed_.size() + (owed_expiry_ ? 1 : 0);

@@ -96,6 +96,9 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
   }
   Notice notice{.position = logged.position};
   notice.purges.push_back(std::make_shared<const cache::Purge>(purge));
+  if (!view->settings().etcd) {
+    for (const View::Absent& absent : view->absent) absent.peer->owe(notice.purges);
+  }
   std::string request = write_errand(kPurge, write_notice(notice));
   // The others hear of it while this node's disk works.
   const auto durable = std::make_shared<std::atomic<bool>>(true);

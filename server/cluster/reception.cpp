@@ -146,7 +146,7 @@ Task<> Reception::run_errand(net::Exchange& exchange, ViewPtr view) {
   if (!body) co_return co_await say(exchange, 400);
   if (target == kStanding) co_return co_await say(exchange, 200, view->coordinator->standing());
   if (target == kHello) {
-    if (const PeerPtr peer = view->peer_named(*body)) peer->retry_now();
+    if (const PeerPtr peer = view->known_peer(*body)) peer->retry_now();
     co_return co_await say(exchange, 200);
   }
   const bool durably = target == kPurge;

@@ -25,6 +25,13 @@ struct View {
     const ring::Member* member = ring->find(name);
     return member != nullptr ? peer(*member) : nullptr;
   }
+  // The same, but also one that is absent.
+  PeerPtr known_peer(std::string_view name) const {
+    for (const Absent& one : absent) {
+      if (one.peer->name() == name) return one.peer;
+    }
+    return peer_named(name);
+  }
   std::vector<PeerPtr> others() const {
     std::vector<PeerPtr> found = peers;
     std::erase(found, nullptr);
@@ -41,8 +48,10 @@ struct View {
   std::vector<PeerPtr> peers;          // In the order of the ring's members.
   std::vector<double> shares;          // Likewise.
   std::vector<Earlier> earlier;        // The latest first.
-  // With etcd, those that have lately left the ring, and may come back with what they stored.
+  // Those that have lately left the ring, and may come back with what they stored.
   std::vector<Absent> absent;
+  // With a list, those that left before them. Nobody knows which purges they have missed.
+  std::vector<std::string> long_absent;
   bool keeps_hot_copies = false;
   bool is_balanced = false;
 };

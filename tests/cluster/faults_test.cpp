@@ -252,8 +252,16 @@ TEST(HotCopies, SpareTheOwnerAndHonourTheRequest) {
 
   EXPECT_TRUE(has_body(cluster[0].get(target, "X-Tongue: fr\r\n"), "2"));
   EXPECT_TRUE(has_body(cluster[0].get(target, "Cache-Control: max-age=1\r\n"), "3"));
-  cluster.advance(3s);
   EXPECT_TRUE(has_body(cluster[0].get(target), "3"));
+}
+
+TEST(HotCopies, ShowWhatTheOwnerFetchedForAnotherNodeWithinTheirTime) {
+  TestCluster cluster(2, count_requests);
+  const std::string target = cluster.target_of(cluster.name(1));
+  heat(cluster, target);
+  EXPECT_TRUE(has_body(cluster[1].get(target, "Cache-Control: no-cache\r\n"), "2"));
+  cluster.advance(5s);
+  EXPECT_TRUE(has_body(cluster[0].get(target), "2"));
 }
 
 TEST(HotCopies, EndWithTheirFreshness) {
@@ -280,14 +288,19 @@ TEST(HotCopies, EndWithAnyPurgeOrUnsafeRequestOnAnyNode) {
   }
 }
 
+// Through a new node that knows of no other.
+void purge_at_first_alone(TestCluster& cluster, const std::string& purge) {
+  const std::size_t stranger = cluster.add();
+  cluster.list(stranger, {cluster.name(0)});
+  EXPECT_TRUE(contains(cluster[stranger].admin("/purge", purge).body, R"("complete":true)"));
+}
+
 TEST(HotCopies, AreNotMadeOfWhatIsPurgedHereAndNotYetAtTheOwner) {
   CabledCluster cluster(2, count_requests);
   const std::string target = cluster.target_of(cluster.name(1));
   heat(cluster, target);
   cluster.advance(1s);
-  cluster.list(0, {});
-  cluster[0].admin("/purge", purge_of("tag", ""));
-  cluster.list_all();
+  purge_at_first_alone(cluster, purge_of("tag", ""));
   for (int i = 0; i < 5; ++i) EXPECT_FALSE(says(cluster[0].get(target), "hot-copy"));
 }
 
@@ -352,12 +365,10 @@ TEST(Handover, BringsNothingBackThatWasPurgedAtTheNewOwner) {
     TestCluster cluster(2, count_requests);
     const std::string target = cluster.target_of(cluster.name(0));
     // Node 1 has it, and does not hear of the purge.
-    cluster.list(0, {});
     cluster.list(1, {});
     cluster[1].get(target);
     cluster.advance(1s);
-    cluster[0].admin("/purge", purge_of(kind, target));
-    cluster.list_all();
+    purge_at_first_alone(cluster, purge_of(kind, target));
     EXPECT_TRUE(has_body(cluster[0].get(target), "2")) << kind;
     EXPECT_EQ(cluster[0].metrics().at(R"(larder_cluster_handovers_total{result="miss"})"), 1);
   }
@@ -463,6 +474,31 @@ TEST(Purges, AreDeliveredWhenAPeerIsBackOrElseItExpiresAll) {
     await([&] { return peers_up(cluster[0]) == 1; });
     EXPECT_TRUE(says(cluster[1].get(purged), purges == 2 ? "uri-miss" : "fwd=stale"));
     EXPECT_TRUE(says(cluster[1].get(other), purges == 2 ? "hit" : "fwd=stale"));
+  }
+}
+
+TEST(Purges, ReachANodeThatWasOutOfTheListOrElseItExpiresAll) {
+  for (const bool long_away : {false, true}) {
+    CabledCluster cluster(2, count_requests);
+    const std::string purged = cluster.target_of(cluster.name(1));
+    const std::string other = cluster.target_of(cluster.name(1), "/other");
+    cluster[1].get(purged);
+    cluster[1].get(other);
+    cluster.cable.budget = 0;
+    cluster.list(0, {});
+    if (long_away) {
+      cluster[0].clock.advance(2h);
+      cluster.list(0, {});
+    }
+    cluster[0].admin("/purge", purge_of("url", purged));
+    cluster.restart_second();
+    cluster.list(0, cluster.running());
+    await([&] {
+      return peers_up(cluster[0]) == 1 &&
+             cluster[0].metrics().total("larder_cluster_owed_purges") == 0;
+    });
+    EXPECT_TRUE(has_body(cluster[0].get(purged), "3"));
+    EXPECT_TRUE(says(cluster[1].get(other), long_away ? "fwd=stale" : "hit"));
   }
 }
 
