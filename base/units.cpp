@@ -87,6 +87,10 @@ std::uint64_t parse_size(std::string_view text) {
 }
 
 Duration parse_duration(std::string_view text) {
+  const std::size_t last = text.find_last_not_of(" \t\r\n");
+  if (last != std::string_view::npos && text[last] == 'M') {
+    throw UserError("'{}' could be minutes or, as in nginx, months: write it like 5m or 30d", text);
+  }
   if (const auto micros = parse_quantity(text, kDurationUnits)) return Duration(*micros);
   throw UserError("'{}' is not a duration: write a number and a unit, such as 250ms, 30s or 2h",
                   text);

@@ -33,7 +33,9 @@ void print_summary(const std::string& file, const config::Config& config) {
   fmt::print("  policy  {}, for {}\n", config.policy, config.objective);
   if (config.cluster) print_cluster(*config.cluster);
   for (const config::Route& route : config.routes) {
-    fmt::print("  route   {}: {}{} ->", route.name, route.host, route.path);
+    fmt::print("  route   {}: {}{}", route.name, route.host, route.path);
+    for (const std::string& host : route.other_hosts) fmt::print(", {}{}", host, route.path);
+    fmt::print(" ->");
     for (const ServerUrl& url : route.origin.urls) fmt::print(" {}", url.to_string());
     fmt::print("\n");
   }

@@ -164,8 +164,9 @@ enum class SetCookie {
 // those the one with the longest path.
 struct Route {
   std::string name;  // The label in metrics. Unique; the loader derives one from host and path.
-  std::string host = "*";  // Lower case, without a port.
-  std::string path = "/";  // A prefix.
+  std::string host = "*";                // Lower case, without a port.
+  std::vector<std::string> other_hosts;  // The rest of a list.
+  std::string path = "/";                // A prefix.
   Origin origin;
   // For responses that state no lifetime. Unset, it is a tenth of the time since Last-Modified.
   std::optional<Duration> default_ttl;

@@ -32,6 +32,22 @@ bool is_visible(std::string_view text) {
   return !text.empty() && std::ranges::all_of(text, absl::ascii_isgraph);
 }
 
+// Only nginx's usual names, since a $ may well be meant as it stands, as in the parameter $filter.
+void refuse_nginx_variables(std::string_view text) {
+  constexpr auto kStarts = std::to_array<std::string_view>(
+      {"arg_", "args", "binary_remote_addr", "connection_upgrade", "cookie_", "host", "http_",
+       "proxy_", "remote_", "request_", "scheme", "sent_http_", "server_", "ssl_", "upstream_",
+       "uri"});
+  for (auto at = text.find('$'); at != std::string_view::npos; at = text.find('$', at + 1)) {
+    std::string_view rest = text.substr(at + 1);
+    if (rest.starts_with('{')) rest.remove_prefix(1);
+    if (std::ranges::any_of(kStarts, [&](auto start) { return rest.starts_with(start); })) {
+      throw UserError("'{}' holds a variable of nginx, and Larder has none: write plain text",
+                      text);
+    }
+  }
+}
+
 std::string parse_target(const std::string& text) {
   if (!text.starts_with('/')) throw UserError("'{}' must start with a slash", text);
   if (!is_visible(text) || text.find('#') != std::string::npos) {
@@ -53,6 +69,7 @@ std::string parse_host(const std::string& text) {
   const std::string_view name = std::string_view(host).substr(host.starts_with("*.") ? 2 : 0);
   const bool is_ipv6 = host.starts_with('[') && host.ends_with(']') &&
                        IpAddress::parse(host.substr(1, host.size() - 2));
+  if (host == "_") throw UserError("for every host, write \"*\" or leave the key out");
   if (host == "*" || is_ipv6 || (consists_of(name, ".-_") && !name.starts_with('.'))) return host;
   throw UserError(
       "'{}' is not a host: write one ASCII name without scheme, port or path, such as "
@@ -61,6 +78,7 @@ std::string parse_host(const std::string& text) {
 }
 
 std::string parse_name_pattern(const std::string& text) {
+  refuse_nginx_variables(text);
   if (!is_visible(text) || text.find_first_of("=&,;") != std::string::npos) {
     throw UserError("'{}' is not one name: list several as [first, second]", text);
   }
@@ -160,6 +178,7 @@ void check_header_name(const std::string& name, Direction direction, std::set<st
 }
 
 std::string parse_header_value(const std::string& text) {
+  refuse_nginx_variables(text);
   std::string value(absl::StripAsciiWhitespace(text));
   if (std::ranges::any_of(value, [](char c) { return absl::ascii_iscntrl(c) && c != '\t'; })) {
     throw UserError("a header's value must be one line, without control characters");
@@ -242,6 +261,19 @@ std::string parse_route_name(const std::string& text) {
   throw UserError("'{}' will label metrics: write it in ASCII, without spaces", text);
 }
 
+void read_hosts(const Value& value, Route& route) {
+  if (!value.is_list()) return read_checked(value, route.host, parse_host);
+  std::vector<std::string> hosts;
+  read_list(value, hosts, parse_host);
+  if (hosts.empty()) return value.complain("the list is empty: for every host, leave the key out");
+  if (hosts.size() > 1 && std::ranges::count(hosts, "*") > 0) {
+    return value.complain("\"*\" takes every host, so it stands alone");
+  }
+  if (std::ranges::count(hosts, "") > 0) return;
+  route.host = hosts.front();
+  route.other_hosts.assign(hosts.begin() + 1, hosts.end());
+}
+
 bool is_catch_all(const Route& route) {
   return route.host == "*" && route.path == "/";
 }
@@ -265,7 +297,7 @@ class RouteTable {
     const Value path = section["path"];
     if (host.given()) route.host.clear();
     if (path.given()) route.path.clear();
-    read_checked(host, route.host, parse_host);
+    read_hosts(host, route);
     read_checked(path, route.path, parse_prefix);
     read_origin(section["origin"], route);
     read_lifetimes(section, route);
@@ -305,14 +337,21 @@ class RouteTable {
     origin.urls.push_back(url);
   }
 
+  bool claim(const std::string& host, const std::string& path, const Value& place) {
+    const auto [match, is_new] = matches_.emplace(host + path, place.line());
+    if (!is_new) {
+      place.complain(fmt::format("the route on line {} already takes host {} and path {}: keep one",
+                                 match->second, host, path));
+    }
+    return is_new;
+  }
+
   void add(Route route, const Value& place) {
     if (route.name.empty()) route.name = derived_name(route);
-    const auto [match, match_is_new] = matches_.emplace(route.host + route.path, place.line());
+    const bool match_is_new = claim(route.host, route.path, place);
+    for (const std::string& host : route.other_hosts) claim(host, route.path, place);
     const auto [name, name_is_new] = names_.emplace(route.name, place.line());
-    if (!match_is_new) {
-      place.complain(fmt::format("the route on line {} already takes host {} and path {}: keep one",
-                                 match->second, route.host, route.path));
-    } else if (!name_is_new) {
+    if (match_is_new && !name_is_new) {
       place.complain(fmt::format("the route on line {} is also named '{}': rename one",
                                  name->second, route.name));
     }

@@ -31,6 +31,8 @@ TEST(Units, DurationsNeedAUnit) {
   EXPECT_EQ(parse_duration("7d"), 168h);
   EXPECT_EQ(parse_duration("0"), 0s);
   EXPECT_THROW(parse_duration("30"), UserError);
+  EXPECT_THROW(parse_duration("1M"), UserError);
+  EXPECT_EQ(parse_duration("1MS"), 1ms);
 }
 
 TEST(Units, RoundsForPeople) {
