@@ -43,7 +43,8 @@ net::Task<Inspection> Controller::inspect(net::Loop& loop, std::string url) {
   inspection.not_stored_reason = cache_.notes.find(inspection.key).not_stored_reason;
   for (const std::uint64_t variant : cache_.store.variants(inspection.key)) {
     store::ObjectPtr object = co_await load(loop, cache_.store, inspection.key, variant);
-    if (const auto copy = Copy::of(std::move(object))) {
+    std::optional<Copy> copy = Copy::of(std::move(object));
+    if (copy && (route == nullptr || bring_under(*route, *copy))) {
       inspection.variants.push_back(describe(*copy, loop.clock().now()));
     }
   }

@@ -18,7 +18,24 @@ bool origin_may_do_better(const Visit& visit, const Copy& plain) {
   return accepts_any && !visit.directives.only_if_cached && !coding_we_offer(visit, plain);
 }
 
+// Removes a copy that the route's rules no longer allow.
+std::optional<Copy> keep_if_allowed(const Visit& visit, std::optional<Copy> copy) {
+  if (!copy || bring_under(*visit.route, *copy)) return copy;
+  visit.worker.cache.store.remove(*copy->object);
+  return std::nullopt;
+}
+
 }  // namespace
+
+bool bring_under(const Route& route, Copy& copy) {
+  if (copy.meta.freshness.rules_id == route.rules_id) return true;
+  // If it is still wanted, it is made again from the plain copy.
+  if (copy.meta.compressed_here) return false;
+  const auto freshness =
+      http::judge_again(copy.meta.freshness, copy.fields(), route.storage_rules());
+  if (freshness) copy.meta.freshness = *freshness;
+  return freshness.has_value();
+}
 
 net::Task<store::ObjectPtr> load(net::Loop& loop, store::Store& store, std::string_view key,
                                  std::optional<std::uint64_t> variant) {
@@ -40,7 +57,8 @@ net::Task<Found> look_up(const Visit& visit) {
               .varies_by_encoding = newest->meta.freshness.varies_by_encoding};
   const bool may_be_smaller = found.varies_by_encoding && newest->meta.coding == Coding::identity &&
                               visit.codings != http::CodingSet{Coding::identity};
-  if (!may_be_smaller && newest->meta.serves(visit.request.fields, visit.codings)) {
+  newest = keep_if_allowed(visit, std::move(newest));
+  if (newest && !may_be_smaller && newest->meta.serves(visit.request.fields, visit.codings)) {
     found.copy = std::move(newest);
     co_return found;
   }
@@ -50,13 +68,13 @@ net::Task<Found> look_up(const Visit& visit) {
   for (const Coding coding : kSmallestFirst) {
     if (coding != Coding::identity && !visit.codings.has(coding)) continue;
     object = co_await load(loop, store, visit.key, variant_of(text, coding));
-    found.copy = Copy::of(std::move(object));
+    found.copy = keep_if_allowed(visit, Copy::of(std::move(object)));
     if (!found.copy || !found.copy->meta.serves(visit.request.fields, visit.codings)) continue;
     if (coding == Coding::identity) found.untried = found.copy->meta.untried;
     if (coding != Coding::identity || !origin_may_do_better(visit, *found.copy)) co_return found;
   }
   found.copy.reset();
-  found.has_other_variant = true;
+  found.has_other_variant = newest.has_value();
   co_return found;
 }
 

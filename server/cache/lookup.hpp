@@ -18,6 +18,10 @@ struct Found {
   bool has_other_variant = false;
 };
 
+// Applies a route's present rules to a copy that was stored under others. False if they do not
+// allow it.
+bool bring_under(const Route& route, Copy& copy);
+
 net::Task<Found> look_up(const Visit& visit);
 
 }  // namespace larder::cache

@@ -302,7 +302,7 @@ class FillRun {
   }
 
   void refuse(const http::Verdict& verdict, bool unsliceable = false) {
-    answer_->not_stored_reason = http::to_string(verdict.refusal);
+    answer_->not_stored_reason = reason_for(verdict);
     if (order_.stale && verdict.about_url) store_.remove(*order_.stale->object);
     if (confirms_storable()) return worker_.cache.notes.erase(order_.key);
     Note note{.not_stored_reason = answer_->not_stored_reason, .unsliceable = unsliceable};
@@ -314,6 +314,13 @@ class FillRun {
   // To the client's own conditions, which are passed on while a URL is thought to be personal.
   bool is_partial_answer() {
     return !order_.stale && !order_.slice && (response().status == 304 || response().status == 206);
+  }
+
+  // Of a part, that of the whole: its status is only what the client asked for.
+  std::string_view reason_for(const http::Verdict& verdict) {
+    if (!is_partial_answer()) return http::to_string(verdict.refusal);
+    const http::Verdict whole = judge(200, response().fields);
+    return whole.storable() ? "partial" : http::to_string(whole.refusal);
   }
 
   bool confirms_storable() {

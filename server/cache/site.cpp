@@ -3,7 +3,12 @@
 #include <absl/strings/str_replace.h>
 
 #include <algorithm>
+#include <array>
 #include <optional>
+
+#include "base/hash.hpp"
+#include "server/http/syntax.hpp"
+#include "server/http/vary.hpp"
 
 namespace larder::cache {
 namespace {
@@ -20,7 +25,35 @@ std::optional<std::size_t> host_rank(std::string_view pattern, std::string_view 
   return matches ? std::optional(ending.size()) : std::nullopt;
 }
 
+std::optional<std::size_t> host_rank(const Route& route, std::string_view host) {
+  std::optional<std::size_t> best = host_rank(route.host, host);
+  for (const std::string& other : route.other_hosts) best = std::max(best, host_rank(other, host));
+  return best;
+}
+
+void apply(const config::HeaderRule& rule, http::Fields& fields) {
+  fields.remove(rule.name);
+  if (!rule.value.empty()) fields.add(rule.name, rule.value);
+}
+
 }  // namespace
+
+std::uint32_t rules_id_of(const config::Route& route) {
+  std::uint64_t hash = 0;
+  const auto add = [&hash](auto number) {
+    hash = hash64(static_cast<std::uint64_t>(number), hash);
+  };
+  add(route.default_ttl.value_or(Duration(-1)).count());
+  add(route.max_ttl.value_or(Duration(-1)).count());
+  add(route.stale_while_revalidate.count());
+  add(route.stale_if_error.count());
+  add(route.set_cookie);
+  add(route.compression.min_size);
+  add(route.compression.max_size);
+  for (const config::Encoding encoding : route.compression.encodings) add(encoding);
+  for (const std::string& type : route.compression.types) hash = hash64(type, hash);
+  return std::max(static_cast<std::uint32_t>(hash), 1U);
+}
 
 const Route* Site::route_for(const http::Url& url) const {
   if (routes.size() == 1 && routes[0].host == "*" && routes[0].path == "/") return routes.data();
@@ -34,7 +67,7 @@ const Route* Site::route_for(const http::Url& url) const {
   const Route* best = nullptr;
   std::pair<std::size_t, std::size_t> best_rank;
   for (const Route& route : routes) {
-    const auto rank = host_rank(route.host, host);
+    const auto rank = host_rank(route, host);
     if (!rank || !path.starts_with(route.path)) continue;
     if (best == nullptr || std::pair(*rank, route.path.size()) > best_rank) {
       best = &route;
@@ -54,10 +87,24 @@ bool hides_a_dot_segment(std::string_view path) {
   return separated.find("/../") != std::string::npos || separated.ends_with("/..");
 }
 
-void apply(const std::vector<config::HeaderRule>& rules, http::Fields& fields) {
+void apply_to_request(const std::vector<config::HeaderRule>& rules, http::Fields& fields) {
+  for (const config::HeaderRule& rule : rules) apply(rule, fields);
+}
+
+void apply_to_response(const std::vector<config::HeaderRule>& rules, int status,
+                       http::Fields& fields) {
+  constexpr auto kLifetimeFields = std::to_array<std::string_view>(
+      {"Cache-Control", "CDN-Cache-Control", "Expires", "Surrogate-Control"});
   for (const config::HeaderRule& rule : rules) {
-    fields.remove(rule.name);
-    if (!rule.value.empty()) fields.add(rule.name, rule.value);
+    const bool sets = !rule.value.empty();
+    if (sets && equal_ignoring_case(rule.name, "Vary")) {
+      for (std::string_view names = rule.value; !names.empty();) {
+        const std::string_view name = http::take_member(names);
+        if (!name.empty()) http::add_to_vary(fields, name);
+      }
+    } else if (!sets || status < 400 || !http::is_one_of(rule.name, kLifetimeFields)) {
+      apply(rule, fields);
+    }
   }
 }
 

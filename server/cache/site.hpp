@@ -11,12 +11,17 @@
 
 namespace larder::cache {
 
+// Stands for the settings that shape a stored response. It is stored with each, so that one from
+// before a change is noticed. Never zero.
+std::uint32_t rules_id_of(const config::Route& route);
+
 struct Route : config::Route {
   std::shared_ptr<origin::Upstream> upstream;
+  std::uint32_t rules_id = rules_id_of(*this);
 
   http::QueryRules query_rules() const { return {key.drop_query, key.sort_query}; }
   http::StorageRules storage_rules() const {
-    return {default_ttl, max_ttl, stale_while_revalidate, stale_if_error, set_cookie};
+    return {default_ttl, max_ttl, stale_while_revalidate, stale_if_error, set_cookie, rules_id};
   }
 };
 
@@ -35,6 +40,9 @@ struct Site {
 // "/..;/". No rule about paths would hold for such a request.
 bool hides_a_dot_segment(std::string_view path);
 
-void apply(const std::vector<config::HeaderRule>& rules, http::Fields& fields);
+void apply_to_request(const std::vector<config::HeaderRule>& rules, http::Fields& fields);
+// A rule does not make an error cacheable further down, or hide what a response varies by.
+void apply_to_response(const std::vector<config::HeaderRule>& rules, int status,
+                       http::Fields& fields);
 
 }  // namespace larder::cache

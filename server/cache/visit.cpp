@@ -99,7 +99,7 @@ origin::Outgoing Visit::outgoing() const {
   add_to_list(out.fields, "Via", via(request.version));
   add_to_list(out.fields, "CDN-Loop", loop_mark(worker.cache));
   add_to_list(out.fields, "Surrogate-Capability", http::kSurrogateCapability);
-  apply(route->request_headers, out.fields);
+  apply_to_request(route->request_headers, out.fields);
   return out;
 }
 
@@ -152,7 +152,7 @@ void Visit::start_response(net::ResponseHead head, const http::Freshness* freshn
   if (route != nullptr && !route->response_headers.empty()) {
     ruled = http::Fields(head.fields);
     for (const http::Field field : own) ruled.add(field.name, field.value);
-    apply(route->response_headers, ruled);
+    apply_to_response(route->response_headers, head.status, ruled);
     head.fields = ruled;
     head.more_fields = {};
   }

@@ -15,18 +15,27 @@ constexpr std::array kFlags{&Freshness::must_revalidate, &Freshness::immutable,
 constexpr std::array kDurations{&Freshness::initial_age, &Freshness::lifetime,
                                 &Freshness::stale_while_revalidate, &Freshness::stale_if_error};
 constexpr std::size_t kPayloadSize = 1 + 8 * (1 + kDurations.size());
+constexpr std::size_t kRulesIdSize = 4;
 // Some 9,000 years: sums of a few such times cannot overflow.
 constexpr std::uint64_t kLargestTime = std::uint64_t{1} << 58;
 
+void append_number(std::string& out, std::uint64_t value, std::size_t size) {
+  for (std::size_t i = 0; i < size; ++i) out.push_back(static_cast<char>(value >> 8 * i));
+}
+
+std::uint64_t take_number(std::string_view& bytes, std::size_t size) {
+  std::uint64_t value = 0;
+  for (std::size_t i = size; i-- > 0;) value = value << 8 | static_cast<std::uint8_t>(bytes[i]);
+  bytes.remove_prefix(size);
+  return value;
+}
+
 void append_time(std::string& out, Duration time) {
-  for (int shift = 0; shift < 64; shift += 8)
-    out.push_back(static_cast<char>(time.count() >> shift));
+  append_number(out, time.count(), 8);
 }
 
 bool take_time(std::string_view& bytes, Duration& time) {
-  std::uint64_t value = 0;
-  for (int i = 7; i >= 0; --i) value = value << 8 | static_cast<std::uint8_t>(bytes[i]);
-  bytes.remove_prefix(8);
+  const std::uint64_t value = take_number(bytes, 8);
   time = Duration(value);
   return value <= kLargestTime;
 }
@@ -69,9 +78,11 @@ bool Freshness::may_serve_on_error(const RequestDirectives& request, Time now) c
 void encode(const Freshness& freshness, std::string& out) {
   unsigned flags = 0;
   for (std::size_t i = 0; i < kFlags.size(); ++i) flags |= unsigned{freshness.*kFlags[i]} << i;
-  out.append({kVersion, static_cast<char>(kPayloadSize), static_cast<char>(flags)});
+  const std::size_t id_size = freshness.rules_id != 0 ? kRulesIdSize : 0;
+  out.append({kVersion, static_cast<char>(kPayloadSize + id_size), static_cast<char>(flags)});
   append_time(out, freshness.response_time.time_since_epoch());
   for (const auto duration : kDurations) append_time(out, freshness.*duration);
+  append_number(out, freshness.rules_id, id_size);
 }
 
 std::optional<Freshness> decode_freshness(std::string_view& bytes) {
@@ -87,6 +98,9 @@ std::optional<Freshness> decode_freshness(std::string_view& bytes) {
   freshness.response_time = Time(since_epoch);
   for (const auto duration : kDurations) {
     if (!take_time(times, freshness.*duration)) return std::nullopt;
+  }
+  if (size >= kPayloadSize + kRulesIdSize) {
+    freshness.rules_id = static_cast<std::uint32_t>(take_number(times, kRulesIdSize));
   }
   bytes.remove_prefix(2 + size);
   return freshness;

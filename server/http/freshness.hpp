@@ -29,6 +29,7 @@ struct Freshness {
   bool has_validator = false;
   bool has_vary = false;  // Vary names some field other than Accept-Encoding.
   bool varies_by_encoding = false;
+  std::uint32_t rules_id = 0;  // Of the StorageRules that it was judged by. Zero is unknown.
 
   Duration age(Time now) const;
   // Negative once stale.
@@ -53,9 +54,10 @@ constexpr bool is_origin_error(int status) {
   return status == 500 || (status >= 502 && status <= 504);
 }
 
-// The stored form: a version byte, a byte that counts those that follow, a byte of flags, and the
-// five times as little-endian 64-bit microseconds. A later release may add bytes at the end and
-// flags, which this one skips; the version changes only when that would be wrong.
+// The stored form: a version byte, a byte that counts those that follow, a byte of flags, the five
+// times as little-endian 64-bit microseconds, and unless it is zero the 32 bits of `rules_id`. A
+// later release may add bytes at the end and flags, which this one skips; the version changes only
+// when that would be wrong.
 void encode(const Freshness& freshness, std::string& out);
 // Removes one from the front of `bytes`. Unset if it is cut, out of range or of another version.
 std::optional<Freshness> decode_freshness(std::string_view& bytes);

@@ -63,6 +63,22 @@ void set_stale_rules(Freshness& freshness, const ResponseDirectives& directives,
       guarded && freshness.stale_while_revalidate == kZero && freshness.stale_if_error == kZero;
 }
 
+// Date has whole seconds, so the clock that it is compared with must too.
+Time in_whole_seconds(Time time) {
+  return std::chrono::floor<std::chrono::seconds>(time);
+}
+
+// Sets all that a route's rules have a say in.
+void apply_rules(Freshness& freshness, const ResponseDirectives& directives, FieldsView fields,
+                 Time date, const StorageRules& rules) {
+  const auto stated = stated_lifetime(directives, fields, date);
+  const Duration lifetime = stated ? *stated : heuristic_lifetime(fields, rules, date);
+  freshness.lifetime =
+      directives.no_cache ? kZero : std::min(lifetime, rules.max_ttl.value_or(lifetime));
+  freshness.rules_id = rules.id;
+  set_stale_rules(freshness, directives, rules);
+}
+
 Refusal refusal_of_request(const Request& request, const ResponseDirectives& directives) {
   const bool shareable = directives.is_public || directives.must_revalidate || directives.s_maxage;
   if (!shareable && request.fields.has("Authorization")) return Refusal::authorization;
@@ -107,31 +123,35 @@ Verdict judge(const Request& request, int status, FieldsView fields, const Stora
     return {refusal, about_url};
   }
 
-  // Date has whole seconds, so the clock that it is compared with must too.
-  const Time received = std::chrono::floor<std::chrono::seconds>(response_time);
+  const Time received = in_whole_seconds(response_time);
   const Time date = date_field(fields, "Date").value_or(received);
-  const auto stated = stated_lifetime(directives, fields, date);
-  if (!stated && !directives.is_public && !contains(kHeuristicStatuses, status)) {
+  if (!directives.is_public && !contains(kHeuristicStatuses, status) &&
+      !stated_lifetime(directives, fields, date)) {
     return {Refusal::status, about_url};
   }
-  const Duration lifetime = stated ? *stated : heuristic_lifetime(fields, rules, date);
   const Duration delay = std::max(kZero, response_time - request_time);
   const Vary vary = parse_vary(fields);
   Freshness freshness{
       .response_time = response_time,
       .initial_age = std::min(kLongestDelta, std::max(received - date, age_field(fields) + delay)),
-      .lifetime =
-          directives.no_cache ? kZero : std::min(lifetime, rules.max_ttl.value_or(lifetime)),
       .immutable = directives.immutable,
       .has_validator = has_validator(fields),
       .has_vary = vary.others,
       .varies_by_encoding = vary.accept_encoding,
   };
-  set_stale_rules(freshness, directives, rules);
+  apply_rules(freshness, directives, fields, date, rules);
   if (freshness.validates_every_use() && !freshness.has_validator) {
     return {Refusal::no_lifetime, about_url};
   }
   return {.freshness = freshness};
+}
+
+std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,
+                                     const StorageRules& rules) {
+  if (rules.set_cookie != SetCookie::store && fields.has("Set-Cookie")) return std::nullopt;
+  const Time date = date_field(fields, "Date").value_or(in_whole_seconds(stored.response_time));
+  apply_rules(stored, response_directives(fields), fields, date, rules);
+  return stored;
 }
 
 }  // namespace larder::http

@@ -34,6 +34,7 @@ struct StorageRules {
   Duration stale_while_revalidate{0};
   Duration stale_if_error{0};
   SetCookie set_cookie = SetCookie::pass;
+  std::uint32_t id = 0;  // Tells these rules from others.
 };
 
 struct Verdict {
@@ -51,5 +52,9 @@ struct Verdict {
 // slice, pass 200. A response that is not storable must reach no client but the one that asked.
 Verdict judge(const Request& request, int status, FieldsView fields, const StorageRules& rules,
               Time request_time, Time response_time);
+
+// What other rules make of a stored response. Unset if it holds a cookie that they do not share.
+std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,
+                                     const StorageRules& rules);
 
 }  // namespace larder::http

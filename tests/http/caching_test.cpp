@@ -142,8 +142,15 @@ TEST(Freshness, StaleOnErrorNeedsSomebodysWord) {
 }
 
 TEST(Freshness, SurvivesItsStoredFormAndNoticesACut) {
-  const Freshness original = freshness("max-age=9, immutable, stale-if-error=4\nVary: A\nAge: 2");
+  Freshness original = freshness("max-age=9, immutable, stale-if-error=4\nVary: A\nAge: 2");
   std::string bytes;
+  encode(original, bytes);
+  std::string_view without_rules = bytes;
+  EXPECT_EQ(without_rules.size(), 43);
+  EXPECT_EQ(decode_freshness(without_rules), original);
+
+  original.rules_id = 0x89abcdef;
+  bytes.clear();
   encode(original, bytes);
   for (std::size_t size = 0; size < bytes.size(); ++size) {
     std::string_view cut(bytes.data(), size);

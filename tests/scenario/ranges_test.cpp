@@ -155,6 +155,7 @@ TEST(Slices, NeedAStrongValidatorAndAStorableResponse) {
   EXPECT_EQ(rig.origin.request(2)["Range"], "bytes=2097152-2097161");
   EXPECT_EQ(rig.origin.request(4)["Range"], "");
   EXPECT_EQ(rig.origin.requests(), 5);
+  EXPECT_TRUE(says(rig.get("/private", range(0, 9)), "fwd-status=206; detail=private"));
 }
 
 TEST(Slices, ServeAClientWhoseOwnResponsesWouldNotBeStored) {
