@@ -212,6 +212,23 @@ TEST_F(Etcd, NodesThatAllMissedAPurgeDoNotVouchForEachOther) {
   EVENTUALLY(applied(a) == Texts{"missed"} && applied(b) == Texts{"missed"});
 }
 
+TEST_F(Etcd, WhileItIsDownALapseOfAllNodesCostsNothingButARestartOfAllDoes) {
+  form({&a, &b});
+  etcd.kill();
+  a.cut_off(true);
+  EVENTUALLY(!a->may_serve() && !b->may_serve());
+  a.cut_off(false);
+  EVENTUALLY(a->may_serve() && b->may_serve());
+  EXPECT_EQ(a.expiries() + b.expiries(), 0);
+
+  a.stop();
+  b.stop();
+  a.start();
+  b.start();
+  EVENTUALLY(a->may_serve() && b->may_serve());
+  EXPECT_GE(std::min(a.expiries(), b.expiries()), 1);
+}
+
 TEST_F(Etcd, APurgeMadeWhileItIsDownIsNotLost) {
   form({&a, &b, &c});
   etcd.kill();
@@ -372,15 +389,25 @@ TEST(Witnesses, OnlyAMajorityOfTheRingShowsThatEtcdIsDown) {
   EXPECT_TRUE(is_down({{"b"}, {"c"}}));
 }
 
-TEST(Witnesses, TheEndOfTheLogIsKnownFromOneWhoVouchesOrFromTheWholeRing) {
-  const auto knows = [](const std::vector<cluster::etcd::Standing>& standings) {
-    const ring::Ring ring({{"a"}, {"b"}, {"c"}});
-    return cluster::etcd::Witnesses("a").weigh(ring, standings, true).knows_log_end;
+TEST(Witnesses, OnlyThoseWhoWereInTouchSayWhereTheLogEnds) {
+  using cluster::etcd::Standing;
+  const auto weigh = [](const Texts& answers) {
+    std::vector<Standing> standings;
+    for (const std::string& answer : answers) {
+      if (const auto standing = Standing::read(answer)) standings.push_back(*standing);
+    }
+    EXPECT_EQ(standings.size(), answers.size());
+    return cluster::etcd::Witnesses("a").weigh(ring::Ring({{"a"}, {"b"}, {"c"}}), standings, true);
   };
-  EXPECT_FALSE(knows({{"b"}, {"b"}, {"stranger"}}));
-  EXPECT_TRUE(knows({{"b"}, {"c"}}));
-  const std::string said = cluster::etcd::Standing{.name = "b", .vouches = true}.serialise();
-  EXPECT_TRUE(knows({cluster::etcd::Standing::read(said).value_or(cluster::etcd::Standing())}));
+  const auto lapsed = [](const char* name) {
+    return Standing{.name = name, .touch = Standing::Touch::lapsed}.serialise();
+  };
+  EXPECT_FALSE(weigh({lapsed("b"), lapsed("b"), lapsed("stranger")}).all_only_lapsed);
+  EXPECT_FALSE(weigh({lapsed("b"), "c 0 0 0 0"}).all_only_lapsed);
+  EXPECT_TRUE(weigh({lapsed("b"), lapsed("c")}).all_only_lapsed);
+  EXPECT_FALSE(weigh({lapsed("b"), lapsed("c")}).is_vouched_for);
+  EXPECT_TRUE(weigh({Standing{.name = "b", .touch = Standing::Touch::unbroken}.serialise()})
+                  .is_vouched_for);
 }
 
 TEST(Witnesses, AnEtcdThatIsOnlySlowIsNotLost) {

@@ -115,8 +115,8 @@ PurgeRecord PurgeRecord::parse(std::string_view bytes) {
 }
 
 std::string Standing::serialise() const {
-  return fmt::format("{} {} {} {} {} {:d}", name, position, static_cast<int>(contact), unlogged,
-                     ring_version, vouches);
+  return fmt::format("{} {} {} {} {} {}", name, position, static_cast<int>(contact), unlogged,
+                     ring_version, static_cast<int>(touch));
 }
 
 // A later release may add fields at the end.
@@ -124,10 +124,12 @@ std::optional<Standing> Standing::read(const std::string& text) {
   Standing standing;
   std::istringstream in(text);
   unsigned contact = 0;
-  in >> standing.name >> standing.position >> contact >> standing.unlogged >>
-      standing.ring_version >> standing.vouches;
+  in >> standing.name >> standing.position >> contact >> standing.unlogged >> standing.ring_version;
   if (!in || contact > static_cast<unsigned>(Contact::good)) return std::nullopt;
   standing.contact = static_cast<Contact>(contact);
+  if (unsigned touch = 0; in >> touch && touch <= static_cast<unsigned>(Touch::unbroken)) {
+    standing.touch = static_cast<Touch>(touch);
+  }
   return standing;
 }
 

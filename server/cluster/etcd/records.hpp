@@ -64,13 +64,16 @@ struct PurgeRecord {
 struct Standing {
   // With etcd. It is late while a call takes long, and lost once one has failed.
   enum class Contact { lost, late, good };
+  // With the log: whether `position` is its end, or was until its lease ran out. A position from
+  // the disk is neither, since a crash can lose the last second of it.
+  enum class Touch { none, lapsed, unbroken };
 
   std::string name;
   Position position = 0;
   Contact contact = Contact::lost;
   std::uint64_t unlogged = 0;      // Changes with each purge that waits for etcd. Zero without any.
   std::uint64_t ring_version = 0;  // Of the ring whose members it sends such purges to.
-  bool vouches = false;  // It has been in touch all along, so `position` is the log's end.
+  Touch touch = Touch::none;
 
   std::string serialise() const;
   static std::optional<Standing> read(const std::string& text);

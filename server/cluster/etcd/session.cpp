@@ -114,7 +114,7 @@ net::Task<> Session::check_in() {
   }
   doubting_since_.reset();
   witnesses_.forget();
-  knows_log_end_ = true;
+  in_touch_ = true;
   trust_from(began);
 }
 
@@ -181,7 +181,8 @@ net::Task<> Session::consult_peers() {
   const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, was_away);
   const Position furthest = std::max(verdict.furthest, position());
   // Nodes that were all away may all have missed the same purge.
-  const bool is_blind = was_away && !verdict.knows_log_end;
+  const bool is_blind =
+      was_away && !verdict.is_vouched_for && !(in_touch_ && verdict.all_only_lapsed);
   const bool in_doubt = is_blind || verdict.missed_unlogged || !has_reached(furthest);
   // Making all stale costs much, so an etcd that is slow or restarting is waited for.
   const bool has_waited = verdict.etcd_is_lost && failing_ && began >= failing_since_ + lease_;
@@ -192,7 +193,7 @@ net::Task<> Session::consult_peers() {
     progress_.cover(furthest, "this node may have missed a purge, and etcd is down");
     log_.save();
   }
-  if (was_away) knows_log_end_ = verdict.knows_log_end;
+  if (was_away) in_touch_ = !is_blind;
   trust_from(began);
 }
 
@@ -302,16 +303,22 @@ Standing::Contact Session::contact() const {
   return now() < overdue_at_.load() ? Standing::Contact::good : Standing::Contact::late;
 }
 
+Standing::Touch Session::touch() const {
+  const bool serves = may_serve();  // First: `in_touch_` changes before the lease is renewed.
+  if (!in_touch_) return Standing::Touch::none;
+  return serves ? Standing::Touch::unbroken : Standing::Touch::lapsed;
+}
+
 std::string Session::standing() const {
   // Read before the position, which may only be later than what is vouched for.
-  const bool vouches = may_serve() && knows_log_end_;
+  const Standing::Touch with_log = touch();
   const std::lock_guard lock(mutex_);
   return Standing{.name = self_.name,
                   .position = position(),
                   .contact = contact(),
                   .unlogged = log_.unlogged_token(),
                   .ring_version = status_.ring_version,
-                  .vouches = vouches}
+                  .touch = with_log}
       .serialise();
 }
 

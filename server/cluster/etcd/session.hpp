@@ -37,6 +37,7 @@ class Session {
  private:
   static Duration now() { return system_clock().monotonic(); }
   Standing::Contact contact() const;
+  Standing::Touch touch() const;
   bool reaches_etcd() const { return contact() == Standing::Contact::good; }
 
   net::Task<> step();
@@ -83,7 +84,7 @@ class Session {
   std::atomic<Duration> trusted_until_{Duration::min()};
   std::atomic<Duration> overdue_at_{Duration::max()};
   std::atomic<bool> failing_ = false;
-  std::atomic<bool> knows_log_end_ = false;  // Holds only while it may serve.
+  std::atomic<bool> in_touch_ = false;  // With the log, when it last could serve.
   mutable std::mutex mutex_;
   Coordination status_;
 };

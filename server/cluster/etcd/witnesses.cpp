@@ -10,9 +10,12 @@ Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Stan
   Verdict verdict;
   std::set<std::string_view> without_etcd{self_};
   std::set<std::string_view> lost{self_};
-  std::set<std::string_view> answered{self_};
+  std::set<std::string_view> were_in_touch{self_};
   for (const Standing& standing : standings) {
-    if (ring.find(standing.name) != nullptr) answered.insert(standing.name);
+    if (standing.touch == Standing::Touch::unbroken) verdict.is_vouched_for = true;
+    if (standing.touch != Standing::Touch::none && ring.find(standing.name) != nullptr) {
+      were_in_touch.insert(standing.name);
+    }
     if (standing.contact != Standing::Contact::good && ring.find(standing.name) != nullptr) {
       without_etcd.insert(standing.name);
       if (standing.contact == Standing::Contact::lost) lost.insert(standing.name);
@@ -27,8 +30,7 @@ Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Stan
   const std::size_t all = ring.members().size() + (ring.find(self_) == nullptr ? 1 : 0);
   verdict.etcd_is_down = 2 * without_etcd.size() > all;
   verdict.etcd_is_lost = 2 * lost.size() > all;
-  verdict.knows_log_end =
-      answered.size() == all || std::ranges::any_of(standings, &Standing::vouches);
+  verdict.all_only_lapsed = were_in_touch.size() == all;
   return verdict;
 }
 

@@ -18,8 +18,10 @@ class Witnesses {
     bool etcd_is_lost = false;
     // Some node holds a purge that waits for etcd, and that may not have come here.
     bool missed_unlogged = false;
-    // No purge lies beyond `furthest`: some node vouches for that, or the whole ring has answered.
-    bool knows_log_end = false;
+    // Some node has been in touch with the log all along, so no purge lies beyond `furthest`.
+    bool is_vouched_for = false;
+    // Every other member has answered, and had been in touch until its lease ran out.
+    bool all_only_lapsed = false;
     Position furthest = 0;
   };
 
