@@ -74,17 +74,6 @@ std::vector<View::Absent> absent_from(const ring::Ring& ring, const View& before
   return absent;
 }
 
-// Those that `before` knew, and that `after` neither lists nor keeps purges for. The latest first.
-std::vector<std::string> long_absent_from(const View& after, const View& before) {
-  std::vector<std::string> names;
-  for (const PeerPtr& peer : before.others()) names.push_back(peer->name());
-  for (const View::Absent& absent : before.absent) names.push_back(absent.peer->name());
-  names.insert(names.end(), before.long_absent.begin(), before.long_absent.end());
-  std::erase_if(names, [&](const std::string& name) { return after.known_peer(name) != nullptr; });
-  if (names.size() > ring::Ring::kMaxMembers) names.resize(ring::Ring::kMaxMembers);
-  return names;
-}
-
 net::Task<> gather_standings(origin::Pool& pool, ViewPtr view, Duration timeout,
                              Host::OnStandings done) {
   std::vector<Said> answers =
@@ -128,6 +117,7 @@ void Cluster::configure(const config::Config& config, std::shared_ptr<const Link
   link_ = link;
   if (!link) {
     if (!view_) return;
+    note_long_absent(nullptr);
     view_.reset();
     coordinator_.reset();
     list_ = nullptr;
@@ -186,11 +176,11 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
     if (&member == view->self) continue;
     if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
     if (peer->set_link(link_)) relinked.push_back(peer);
-    if (view_ && std::ranges::count(view_->long_absent, member.name) > 0) peer->owe_expiry();
+    if (std::erase(long_absent_, member.name) > 0) peer->owe_expiry();
     peer->retry_now();
   }
   if (view_) view->absent = absent_from(*view->ring, *view_, now);
-  if (view_ && !settings.etcd) view->long_absent = long_absent_from(*view, *view_);
+  if (view_ && !settings.etcd) note_long_absent(view.get());
   for (const View::Absent& absent : view->absent) {
     if (absent.peer->set_link(link_)) relinked.push_back(absent.peer);
   }
@@ -198,6 +188,16 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
   for (Branch& branch : branches_) branch.set_view(view_);
   // Only now, since a peer calls back at once, and a branch without the view would turn it away.
   for (const PeerPtr& peer : relinked) peer->say_hello();
+}
+
+void Cluster::note_long_absent(const View* next) {
+  std::vector<PeerPtr> known = view_->others();
+  for (const View::Absent& absent : view_->absent) known.push_back(absent.peer);
+  for (const PeerPtr& peer : known) {
+    if (next != nullptr && next->known_peer(peer->name())) continue;
+    if (long_absent_.size() == ring::Ring::kMaxMembers) long_absent_.pop_front();
+    long_absent_.push_back(peer->name());
+  }
 }
 
 ViewPtr Cluster::view() const {

@@ -50,6 +50,8 @@ class Cluster final : public cache::Control, Host {
 
   void start_coordinator(const config::Config& config);
   void publish(RingPtr ring, RingPtr previous);
+  // Remembers the present view's peers that `next` neither lists nor keeps purges for.
+  void note_long_absent(const View* next);
   ViewPtr view() const;
   std::shared_ptr<const Link> link() const;
   net::Task<> keep_watch();
@@ -68,6 +70,7 @@ class Cluster final : public cache::Control, Host {
   std::shared_ptr<const Link> link_;
   std::shared_ptr<Coordinator> coordinator_;
   ViewPtr view_;
+  std::deque<std::string> long_absent_;  // With a list. Nobody knows which purges they missed.
 };
 
 }  // namespace larder::cluster

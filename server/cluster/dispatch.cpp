@@ -75,7 +75,8 @@ class Dispatch {
     const Duration now = clock_.monotonic();
     auto copy = commons_.hot_copies.find(visit_.key, visit_.request.fields, visit_.codings, now);
     const bool usable =
-        copy && copy->freshness.reuse(visit_.directives, clock_.now()) == http::Reuse::fresh &&
+        copy && copy->rules_id == visit_.route->rules_id &&
+        copy->freshness.reuse(visit_.directives, clock_.now()) == http::Reuse::fresh &&
         !commons_.recent_purges.cover(copy->key, copy->tags, copy->origin_asked, now);
     passed_over_copy_ = copy && !usable;
     return usable ? copy : nullptr;
@@ -134,7 +135,7 @@ class Dispatch {
     const std::optional<Account> account = take_account(response.fields, clock_.now());
     if (!account) co_return false;
     // Or the next client would get an older version than this one does.
-    if (passed_over_copy_ && account->outcome != Outcome::revalidated) {
+    if (passed_over_copy_ || (hot_ && account->status.forward != http::Forward::none)) {
       commons_.hot_copies.withdraw(visit_.key);
     }
     is_stream_ = http::is_event_stream(response.fields);
@@ -219,6 +220,7 @@ class Dispatch {
                  .freshness = *account.freshness,
                  .vary_names = http::vary_names(response.fields),
                  .codings = visit_.codings,
+                 .rules_id = visit_.route->rules_id,
                  // The answer took a while to come, and too early is the safe side.
                  .origin_asked = origin_asked_at(account, clock_) - (now - asked_at_),
                  .owner_asked = asked_at_,

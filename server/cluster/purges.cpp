@@ -33,6 +33,22 @@ std::optional<cache::Purge> as_keyed_here(Commons& commons, const cache::Purge& 
   }
 }
 
+// With etcd they read the log.
+void owe_to_the_unlisted(const View& view, const Notice& notice) {
+  if (view.settings().etcd) return;
+  for (const View::Absent& absent : view.absent) absent.peer->owe(notice.purges);
+}
+
+void make_up_for_lost_purges(Commons& commons, const View& view) {
+  const bool has_etcd = view.settings().etcd.has_value();
+  log::warning("this node missed more purges than a peer could keep: all that it holds is {}",
+               has_etcd ? "stale" : "dropped");
+  commons.cache.never_stale_until = commons.clock.now();
+  expire_here(commons, {});
+  // A list keeps no state, so a restart would forget that these must not be served stale.
+  if (!has_etcd) commons.cache.store.purge(store::PurgeKind::prefix, "", false, {});
+}
+
 }  // namespace
 
 void purge_here(Commons& commons, const Link& link, const cache::Purge& purge,
@@ -60,11 +76,9 @@ Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const No
   // The log does not stand in for the purge itself: it waits for no disk, and a restore of etcd
   // gives old positions to new purges.
   co_await catch_up(loop, *view->coordinator, notice.position);
-  if (notice.expire_all) {
-    log::warning("this node missed more purges than a peer could keep: all that it holds is stale");
-    commons.cache.never_stale_until = commons.clock.now();
-    expire_here(commons, {});
-  }
+  if (notice.expire_all) make_up_for_lost_purges(commons, *view);
+  // The purging node may never have listed those that this one has lately dropped.
+  if (durably) owe_to_the_unlisted(*view, notice);
   bool durable = true;
   for (const PurgePtr& sent : notice.purges) {
     const std::optional<cache::Purge> purge = as_keyed_here(commons, *sent);
@@ -96,9 +110,7 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
   }
   Notice notice{.position = logged.position};
   notice.purges.push_back(std::make_shared<const cache::Purge>(purge));
-  if (!view->settings().etcd) {
-    for (const View::Absent& absent : view->absent) absent.peer->owe(notice.purges);
-  }
+  owe_to_the_unlisted(*view, notice);
   std::string request = write_errand(kPurge, write_notice(notice));
   // The others hear of it while this node's disk works.
   const auto durable = std::make_shared<std::atomic<bool>>(true);

@@ -50,8 +50,6 @@ struct View {
   std::vector<Earlier> earlier;        // The latest first.
   // Those that have lately left the ring, and may come back with what they stored.
   std::vector<Absent> absent;
-  // With a list, those that left before them. Nobody knows which purges they have missed.
-  std::vector<std::string> long_absent;
   bool keeps_hot_copies = false;
   bool is_balanced = false;
 };

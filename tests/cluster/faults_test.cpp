@@ -264,6 +264,23 @@ TEST(HotCopies, ShowWhatTheOwnerFetchedForAnotherNodeWithinTheirTime) {
   EXPECT_TRUE(has_body(cluster[0].get(target), "2"));
 }
 
+TEST(HotCopies, EndWhenThisNodeRelaysARenewalOrItsRulesChange) {
+  TestCluster cluster(2, [](Call& call) {
+    call.reply(200, std::string(kCacheable) + "Vary: Accept-Encoding\r\n",
+               std::to_string(call.number));
+  });
+  const std::string target = cluster.target_of(cluster.name(1));
+  heat(cluster, target);
+  const char* const other_coding = "Cache-Control: no-cache\r\nAccept-Encoding: gzip\r\n";
+  EXPECT_TRUE(has_body(cluster[0].get(target, other_coding), "2"));
+  EXPECT_TRUE(has_body(cluster[0].get(target), "2"));
+
+  heat(cluster, target);
+  cluster.yaml = cluster.with_origin("routes: [{origin: ORIGIN, max_ttl: 9s}]");
+  cluster.list_all();
+  EXPECT_TRUE(says(cluster[0].get(target), "ttl=9"));
+}
+
 TEST(HotCopies, EndWithTheirFreshness) {
   TestCluster cluster(2, count_requests, "", "secret: s, hot_ttl: 1h");
   const std::string target = cluster.target_of(cluster.name(1));
@@ -459,7 +476,7 @@ TEST(Purges, ReturnByTheirDeadlineAndNameAPeerThatLeftMeanwhile) {
   }
 }
 
-TEST(Purges, AreDeliveredWhenAPeerIsBackOrElseItExpiresAll) {
+TEST(Purges, AreDeliveredWhenAPeerIsBackOrElseItDropsAll) {
   for (const int purges : {2, 3}) {
     CabledCluster cluster(2, echo_target, "routes: [{origin: ORIGIN, stale_while_revalidate: 1h}]",
                           "secret: s, purge_log: 2");
@@ -472,33 +489,39 @@ TEST(Purges, AreDeliveredWhenAPeerIsBackOrElseItExpiresAll) {
     EXPECT_EQ(peers_up(cluster[0]), 0);
     cluster.restart_second();
     await([&] { return peers_up(cluster[0]) == 1; });
-    EXPECT_TRUE(says(cluster[1].get(purged), purges == 2 ? "uri-miss" : "fwd=stale"));
-    EXPECT_TRUE(says(cluster[1].get(other), purges == 2 ? "hit" : "fwd=stale"));
+    EXPECT_TRUE(says(cluster[1].get(purged), "uri-miss"));
+    EXPECT_TRUE(says(cluster[1].get(other), purges == 2 ? "hit" : "uri-miss"));
   }
 }
 
-TEST(Purges, ReachANodeThatWasOutOfTheListOrElseItExpiresAll) {
-  for (const bool long_away : {false, true}) {
+TEST(Purges, ReachANodeThatWasOutOfTheListOrElseItDropsAll) {
+  for (const std::string how : {"purged here", "purged by a stranger", "long away", "no cluster"}) {
     CabledCluster cluster(2, count_requests);
+    const std::vector<std::string> both = cluster.running();
     const std::string purged = cluster.target_of(cluster.name(1));
     const std::string other = cluster.target_of(cluster.name(1), "/other");
     cluster[1].get(purged);
     cluster[1].get(other);
     cluster.cable.budget = 0;
     cluster.list(0, {});
-    if (long_away) {
+    if (how == "long away") {
       cluster[0].clock.advance(2h);
       cluster.list(0, {});
     }
-    cluster[0].admin("/purge", purge_of("url", purged));
+    if (how == "no cluster") cluster[0].reload(cluster.yaml);
+    if (how == "purged by a stranger") {
+      purge_at_first_alone(cluster, purge_of("url", purged));
+    } else {
+      cluster[0].admin("/purge", purge_of("url", purged));
+    }
     cluster.restart_second();
-    cluster.list(0, cluster.running());
+    cluster.list(0, both);
     await([&] {
-      return peers_up(cluster[0]) == 1 &&
-             cluster[0].metrics().total("larder_cluster_owed_purges") == 0;
+      return cluster[0].metrics().total("larder_cluster_owed_purges") == 0 &&
+             peers_up(cluster[0]) == 1;
     });
-    EXPECT_TRUE(has_body(cluster[0].get(purged), "3"));
-    EXPECT_TRUE(says(cluster[1].get(other), long_away ? "fwd=stale" : "hit"));
+    EXPECT_TRUE(has_body(cluster[0].get(purged), "3")) << how;
+    EXPECT_TRUE(says(cluster[1].get(other), how.starts_with("purged") ? "hit" : "uri-miss")) << how;
   }
 }
 
