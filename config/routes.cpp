@@ -32,18 +32,26 @@ bool is_visible(std::string_view text) {
   return !text.empty() && std::ranges::all_of(text, absl::ascii_isgraph);
 }
 
-// Only nginx's usual names, since a $ may well be meant as it stands, as in the parameter $filter.
+// Only the usual ones, since a $ may well be meant as it stands, as in the parameter $filter.
+bool is_nginx_variable(std::string_view name) {
+  constexpr auto kNames = std::to_array<std::string_view>(
+      {"args", "binary_remote_addr", "connection_upgrade", "content_type", "host", "hostname",
+       "https", "is_args", "msec", "query_string", "request", "scheme", "status", "uri"});
+  constexpr auto kFamilies =
+      std::to_array<std::string_view>({"arg_", "cookie_", "http_", "proxy_", "remote_", "request_",
+                                       "sent_http_", "server_", "ssl_", "time_", "upstream_"});
+  return std::ranges::count(kNames, name) > 0 ||
+         std::ranges::any_of(kFamilies, [name](auto start) { return name.starts_with(start); });
+}
+
 void refuse_nginx_variables(std::string_view text) {
-  constexpr auto kStarts = std::to_array<std::string_view>(
-      {"arg_", "args", "binary_remote_addr", "connection_upgrade", "cookie_", "host", "http_",
-       "proxy_", "remote_", "request_", "scheme", "sent_http_", "server_", "ssl_", "upstream_",
-       "uri"});
   for (auto at = text.find('$'); at != std::string_view::npos; at = text.find('$', at + 1)) {
     std::string_view rest = text.substr(at + 1);
     if (rest.starts_with('{')) rest.remove_prefix(1);
-    if (std::ranges::any_of(kStarts, [&](auto start) { return rest.starts_with(start); })) {
-      throw UserError("'{}' holds a variable of nginx, and Larder has none: write plain text",
-                      text);
+    const auto in_name = [](char c) { return absl::ascii_isalnum(c) || c == '_'; };
+    const std::string_view name(rest.begin(), std::ranges::find_if_not(rest, in_name));
+    if (is_nginx_variable(name)) {
+      throw UserError("${} is a variable of nginx, and Larder has none: write plain text", name);
     }
   }
 }
@@ -270,6 +278,9 @@ void read_hosts(const Value& value, Route& route) {
     return value.complain("\"*\" takes every host, so it stands alone");
   }
   if (std::ranges::count(hosts, "") > 0) return;
+  if (std::set(hosts.begin(), hosts.end()).size() < hosts.size()) {
+    return value.complain("a host is listed twice");
+  }
   route.host = hosts.front();
   route.other_hosts.assign(hosts.begin() + 1, hosts.end());
 }

@@ -54,6 +54,13 @@ bool is_compressible(const Route& route, int status, http::FieldsView fields,
   return http::may_compress(status, fields, rules.types);
 }
 
+bool would_make(const Route& route, const Copy& compressed) {
+  http::Fields plain(compressed.fields());
+  plain.remove("Content-Encoding");
+  return std::ranges::count(route.compression.encodings, compressed.meta.coding, to_coding) > 0 &&
+         is_compressible(route, compressed.meta.status, plain, std::nullopt);
+}
+
 std::optional<Coding> coding_we_offer(const Visit& visit, const Copy& plain) {
   const Meta& meta = plain.meta;
   if (!meta.freshness.varies_by_encoding || meta.coding != Coding::identity || meta.slicing) {

@@ -11,6 +11,9 @@ namespace larder::cache {
 bool is_compressible(const Route& route, int status, http::FieldsView fields,
                      std::optional<std::uint64_t> size);
 
+// Whether the route lists the type and the coding of a copy that was compressed here.
+bool would_make(const Route& route, const Copy& compressed);
+
 // The coding that this request could be given the copy in, if any.
 std::optional<http::Coding> coding_we_offer(const Visit& visit, const Copy& plain);
 // The same, if the copy should be made now.

@@ -17,6 +17,7 @@ std::shared_ptr<const Answer> Fill::answer() {
 
 bool Fill::suits(const Order& wanted) {
   if (wanted.whole) return true;
+  if (wanted.route->rules_id != order_.route->rules_id) return false;
   const auto known = answer();
   if (!known) {
     if (wanted.varies_by_encoding && wanted.codings != order_.codings) return false;

@@ -29,8 +29,7 @@ std::optional<Copy> keep_if_allowed(const Visit& visit, std::optional<Copy> copy
 
 bool bring_under(const Route& route, Copy& copy) {
   if (copy.meta.freshness.rules_id == route.rules_id) return true;
-  // If it is still wanted, it is made again from the plain copy.
-  if (copy.meta.compressed_here) return false;
+  if (copy.meta.compressed_here && !would_make(route, copy)) return false;
   const auto freshness =
       http::judge_again(copy.meta.freshness, copy.fields(), route.storage_rules());
   if (freshness) copy.meta.freshness = *freshness;

@@ -31,6 +31,16 @@ std::optional<std::size_t> host_rank(const Route& route, std::string_view host) 
   return best;
 }
 
+bool may_lengthen_lifetime(const config::HeaderRule& rule) {
+  constexpr auto kLifetimeFields = std::to_array<std::string_view>(
+      {"Cache-Control", "CDN-Cache-Control", "Expires", "Surrogate-Control"});
+  if (!http::is_one_of(rule.name, kLifetimeFields)) return false;
+  http::Fields stated;
+  stated.add("Cache-Control", rule.value);
+  const http::ResponseDirectives directives = http::response_directives(stated);
+  return !directives.no_store && !directives.no_cache && !directives.is_private;
+}
+
 void apply(const config::HeaderRule& rule, http::Fields& fields) {
   fields.remove(rule.name);
   if (!rule.value.empty()) fields.add(rule.name, rule.value);
@@ -48,8 +58,6 @@ std::uint32_t rules_id_of(const config::Route& route) {
   add(route.stale_while_revalidate.count());
   add(route.stale_if_error.count());
   add(route.set_cookie);
-  add(route.compression.min_size);
-  add(route.compression.max_size);
   for (const config::Encoding encoding : route.compression.encodings) add(encoding);
   for (const std::string& type : route.compression.types) hash = hash64(type, hash);
   return std::max(static_cast<std::uint32_t>(hash), 1U);
@@ -93,16 +101,13 @@ void apply_to_request(const std::vector<config::HeaderRule>& rules, http::Fields
 
 void apply_to_response(const std::vector<config::HeaderRule>& rules, int status,
                        http::Fields& fields) {
-  constexpr auto kLifetimeFields = std::to_array<std::string_view>(
-      {"Cache-Control", "CDN-Cache-Control", "Expires", "Surrogate-Control"});
   for (const config::HeaderRule& rule : rules) {
-    const bool sets = !rule.value.empty();
-    if (sets && equal_ignoring_case(rule.name, "Vary")) {
+    if (!rule.value.empty() && equal_ignoring_case(rule.name, "Vary")) {
       for (std::string_view names = rule.value; !names.empty();) {
         const std::string_view name = http::take_member(names);
         if (!name.empty()) http::add_to_vary(fields, name);
       }
-    } else if (!sets || status < 400 || !http::is_one_of(rule.name, kLifetimeFields)) {
+    } else if (status < 400 || !may_lengthen_lifetime(rule)) {
       apply(rule, fields);
     }
   }

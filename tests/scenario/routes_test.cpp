@@ -33,13 +33,35 @@ TEST(ResponseHeaders, GiveNoErrorALifetimeAndAddToVary) {
   for (const int status : {200, 302, 404, 500}) {
     const Message response = rig.get(fmt::format("/{}", status));
     EXPECT_EQ(response["Cache-Control"], status < 400 ? "max-age=999" : "no-store");
-    EXPECT_EQ(response["Expires"], "");
+    EXPECT_EQ(response["Expires"], status < 400 ? "" : "0");
     EXPECT_EQ(response["Vary"], "Cookie, Origin");
     EXPECT_EQ(response["X-Frame-Options"], "DENY");
   }
   const Message ours = rig.get("/200", "Cache-Control: only-if-cached\r\n");
   EXPECT_EQ(ours.status(), 504);
   EXPECT_EQ(ours["Cache-Control"], "no-store");
+}
+
+TEST(ResponseHeaders, MayForbidTheStoringOfAnError) {
+  const Rig rig([](Call& call) { call.reply(410, kCacheable, "x"); },
+                route("response_headers: {Cache-Control: 'private, no-store'}"));
+  EXPECT_EQ(rig.get("/")["Cache-Control"], "private, no-store");
+}
+
+TEST(ChangedRules, KeepLaterClientsFromAFillUnderWay) {
+  Rig rig(
+      [&](Call& call) {
+        if (call.number == 1) call.hold("go");
+        call.reply(200, fmt::format("{}Set-Cookie: s={}\r\n", kCacheable, call.number), "x");
+      },
+      route("set_cookie: store"));
+  std::deque<Wire> early = rig.begin(1, "/");
+  rig.origin.request(1);
+  change_route(rig, "set_cookie: strip");
+  std::deque<Wire> late = rig.begin(1, "/");
+  rig.origin.release("go");
+  EXPECT_EQ(early.front().read()["Set-Cookie"], "s=1");
+  EXPECT_EQ(late.front().read()["Set-Cookie"], "s=2");
 }
 
 TEST(ChangedRules, EndTheSharingOfAStoredCookie) {
@@ -111,6 +133,10 @@ TEST(ChangedRules, ReplaceCompressedCopiesWithoutTheOrigin) {
   };
   coding();
   EXPECT_EQ(coding(), "br");
+  change_route(rig, "max_ttl: 9s");
+  rig.get("/", "Accept-Encoding: br\r\nCache-Control: no-transform\r\n");  // Which makes no copy.
+  EXPECT_EQ(rig.metrics().total("larder_store_objects"), 2);
+  EXPECT_TRUE(says(rig.get("/", "Accept-Encoding: br\r\n"), "ttl=9"));
   change_route(rig, "compression: {encodings: [gzip]}");
   EXPECT_EQ(coding(), "gzip");
   change_route(rig, "compression: {encodings: [gzip], types: [text/css]}");
