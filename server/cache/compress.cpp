@@ -109,6 +109,7 @@ net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Co
   Copy copy{.meta = plain.meta};
   copy.meta.coding = coding;
   copy.meta.compressed_here = true;
+  copy.meta.plain_size = plain.size();
   http::Fields fields(plain.fields());
   fields.set("Content-Encoding", http::to_string(coding));
   fields.remove("Accept-Ranges");

@@ -13,6 +13,7 @@ namespace larder::cache {
 namespace {
 
 constexpr std::uint8_t kVersion = 1;
+constexpr std::uint8_t kVersionWithPlainSize = 2;
 constexpr std::uint8_t kCompressedHere = 1;
 constexpr std::uint8_t kSliced = 2;
 
@@ -67,6 +68,10 @@ std::uint64_t Meta::variant() const {
   return variant_of(selecting_text, coding);
 }
 
+std::uint64_t Meta::origin_variant() const {
+  return variant_of(selecting_text, compressed_here ? http::Coding::identity : coding);
+}
+
 bool Meta::serves(http::FieldsView request, http::CodingSet accepted) const {
   if (coding != http::Coding::identity && !accepted.has(coding)) return false;
   return vary_names.empty() || cache::selecting_text(vary_names, request) == selecting_text;
@@ -74,7 +79,8 @@ bool Meta::serves(http::FieldsView request, http::CodingSet accepted) const {
 
 std::string Meta::encode() const {
   std::string out;
-  append(out, Prefix{.flags = static_cast<std::uint8_t>((compressed_here ? kCompressedHere : 0) |
+  append(out, Prefix{.version = plain_size != 0 ? kVersionWithPlainSize : kVersion,
+                     .flags = static_cast<std::uint8_t>((compressed_here ? kCompressedHere : 0) |
                                                         (slicing ? kSliced : 0)),
                      .status = static_cast<std::uint16_t>(status),
                      .fetch_microseconds = static_cast<std::uint32_t>(
@@ -84,12 +90,14 @@ std::string Meta::encode() const {
                      .names_size = static_cast<std::uint32_t>(vary_names.size())});
   http::encode(freshness, out);
   if (slicing) append(out, *slicing);
+  if (plain_size != 0) append(out, plain_size);
   return out.append(vary_names).append(selecting_text);
 }
 
 std::optional<Meta> Meta::decode(std::string_view bytes) {
   Prefix prefix;
-  if (!take(bytes, prefix) || prefix.version != kVersion) return std::nullopt;
+  if (!take(bytes, prefix)) return std::nullopt;
+  if (prefix.version != kVersion && prefix.version != kVersionWithPlainSize) return std::nullopt;
   const auto freshness = http::decode_freshness(bytes);
   if (!freshness || prefix.coding > static_cast<unsigned>(http::Coding::zstd)) return std::nullopt;
   Meta meta{.status = prefix.status,
@@ -103,6 +111,7 @@ std::optional<Meta> Meta::decode(std::string_view bytes) {
   if ((prefix.flags & kSliced) != 0) {
     if (!take(bytes, meta.slicing.emplace()) || meta.slicing->slice_size == 0) return std::nullopt;
   }
+  if (prefix.version == kVersionWithPlainSize && !take(bytes, meta.plain_size)) return std::nullopt;
   if (bytes.size() < prefix.names_size) return std::nullopt;
   meta.vary_names = bytes.substr(0, prefix.names_size);
   meta.selecting_text = bytes.substr(prefix.names_size);

@@ -34,6 +34,7 @@ struct Meta {
   // What a client must accept to be given it. Identity if the origin does not negotiate.
   http::Coding coding = http::Coding::identity;
   bool compressed_here = false;
+  std::uint64_t plain_size = 0;  // Of what was compressed here. Zero is unknown.
   // Of a plain copy: the codings that the origin might have used, had it been offered them.
   http::CodingSet untried;
   Duration fetch_time{0};
@@ -42,6 +43,8 @@ struct Meta {
   std::string selecting_text;
 
   std::uint64_t variant() const;
+  // That of the origin's response which this is, or was made from.
+  std::uint64_t origin_variant() const;
   bool serves(http::FieldsView request, http::CodingSet accepted) const;
 
   std::string encode() const;

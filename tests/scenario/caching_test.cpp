@@ -372,6 +372,14 @@ TEST(StoredForm, OfVersionOneStaysReadable) {
   for (std::size_t size = 0; size < kStored.find("x-id:"); ++size) {
     EXPECT_FALSE(cache::Meta::decode(kStored.substr(0, size)));
   }
+
+  cache::Meta second = meta;
+  second.plain_size = 0x0201;
+  std::string stored(kStored);
+  stored[0] = 2;
+  stored.insert(stored.find("x-id"), "\1\2\0\0\0\0\0\0"sv);
+  EXPECT_EQ(second.encode(), stored);
+  EXPECT_TRUE(cache::Meta::decode(stored) == second);
 }
 
 }  // namespace
