@@ -19,7 +19,7 @@ constexpr ByRole<std::string_view> kUsualNames{{
     "ts time msec epoch",
     "date",
     "cachekey key objid objectid url requesturl requesturi clientrequesturi uri csuristem target "
-    "requestpath path object obj filename file id",
+    "requestpath path object obj filename file id request",
     "objectbytes objsize objectsize size sizebytes sizeb bodybytessent contentlength bytes "
     "bytessent scbytes edgeresponsebytes responsebytes responsesize filesize length",
     "xhostheader cshost clientrequesthost requesthost httphost vhost host",

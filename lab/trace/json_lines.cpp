@@ -112,6 +112,7 @@ class JsonLines final : public Layout {
   }
 
   void apply_larders_fields(const json::object& object, Row& row) {
+    row.variant = text_field(object, "variant");
     const std::string_view outcome = text_field(object, "outcome");
     const json::value* complete = object.if_contains("complete");
     if (outcome == "bypass") {

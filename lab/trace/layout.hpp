@@ -14,6 +14,7 @@ namespace larder::trace {
 // The parts of one line, still as text. What the line does not state is empty.
 struct Row {
   ByRole<std::string_view> cells;
+  std::string_view variant;   // Tells objects of one id apart.
   std::string_view left_out;  // Why the line is no request, if the format itself says so.
   bool unfinished = false;    // A quoted cell goes on in the next line.
 };

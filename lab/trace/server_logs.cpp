@@ -11,27 +11,30 @@ bool is_status(std::string_view text) {
   return text.size() == 3 && std::ranges::all_of(text, is_digit);
 }
 
-// [host] client ident user [time] "METHOD target HTTP/1.1" status bytes anything
+// [host] client ident user [time] [host] "METHOD target HTTP/1.1" status bytes anything
 class CombinedLog final : public Layout {
  public:
   CombinedLog() { traits_.name = "common or combined log"; }
 
   Row read(std::string_view line) override {
-    const std::size_t time_end = line.find("] \"");
+    const auto [time_end, request_start] = find_time_and_request(line);
     const std::size_t time_start = line.rfind('[', time_end);
     const std::size_t request_end =
-        time_end == kNowhere ? kNowhere : end_of_request(line, time_end);
+        time_end == kNowhere ? kNowhere : end_of_request(line, request_start);
     if (time_start == kNowhere || request_end == kNowhere) {
       throw BadLine{"the line is not in the common or combined log format", excerpt(line)};
     }
     Row row;
     row.cells[Role::host] = virtual_host(line.substr(0, time_start));
+    if (row.cells[Role::host].empty()) {
+      row.cells[Role::host] = site_in(line.substr(time_end + 1, request_start - time_end - 2));
+    }
     row.cells[Role::time] = line.substr(time_start + 1, time_end - time_start - 1);
     std::string_view rest = line.substr(request_end + 1);
     row.cells[Role::status] = take_word(rest);
     row.cells[Role::size] = take_word(rest);
 
-    std::string_view request = line.substr(time_end + 3, request_end - time_end - 3);
+    std::string_view request = line.substr(request_start, request_end - request_start);
     row.cells[Role::method] = take_word(request);
     row.cells[Role::id] = trim(request.substr(0, request.rfind(" HTTP/")));
     if (row.cells[Role::id].empty()) row.left_out = "the client sent no proper request";
@@ -39,9 +42,28 @@ class CombinedLog final : public Layout {
   }
 
  private:
+  // The bracket that ends the time, and the place after the quote that starts the request.
+  static std::pair<std::size_t, std::size_t> find_time_and_request(std::string_view line) {
+    if (const std::size_t at = line.find("] \""); at != kNowhere) return {at, at + 3};
+    const std::size_t quote = line.find(" \"");
+    if (quote == kNowhere) return {kNowhere, kNowhere};
+    return {line.rfind("] ", quote), quote + 2};
+  }
+
+  // Among other fields, such as times and addresses, the first that can only be a site's name.
+  static std::string_view site_in(std::string_view fields) {
+    for (std::string_view word; !(word = take_word(fields)).empty();) {
+      const std::size_t dot = word.rfind('.');
+      const bool ends_in_name =
+          dot != kNowhere && dot + 1 < word.size() && !is_digit(word[dot + 1]);
+      if (ends_in_name) return word;
+    }
+    return {};
+  }
+
   // Apache puts a backslash before a quote in the target, and old servers did nothing about it.
-  static std::size_t end_of_request(std::string_view line, std::size_t time_end) {
-    for (std::size_t at = time_end + 3; at < line.size(); ++at) {
+  static std::size_t end_of_request(std::string_view line, std::size_t start) {
+    for (std::size_t at = start; at < line.size(); ++at) {
       if (line[at] == '\\') {
         ++at;
       } else if (line[at] == '"') {

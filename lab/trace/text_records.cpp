@@ -51,6 +51,19 @@ std::string_view why_not_counted(std::string_view method, std::string_view statu
   return code >= 400 ? "the status is an error" : "the status is not 200";
 }
 
+// nginx's $request, as in "GET /a HTTP/1.1", may stand where an id should.
+void split_request_line(Row& row) {
+  std::string_view rest = row.cells[Role::id];
+  const std::size_t version = rest.rfind(" HTTP/");
+  if (version == std::string_view::npos) return;
+  rest = rest.substr(0, version);
+  const std::string_view method = take_word(rest);
+  const auto is_capital = [](char c) { return c >= 'A' && c <= 'Z'; };
+  if (trim(rest).empty() || !std::ranges::all_of(method, is_capital)) return;
+  row.cells[Role::method] = method;
+  row.cells[Role::id] = trim(rest);
+}
+
 bool is_time_of_day(std::string_view text) {
   return text.find(':') <= 2;
 }
@@ -132,7 +145,8 @@ class TextRecords final : public Records {
     if (trim(line).empty() || place_ == traits_.header_line) return false;
     if (!layout_) throw UserError("{} starts with 256 KiB of blank lines", file_);
     if (place_ < traits_.first_line) return leave_out("the line stands above the table");
-    const Row row = read_row(line);
+    Row row = read_row(line);
+    split_request_line(row);
     std::string_view reason = why_not_counted(row.cells[Role::method], row.cells[Role::status]);
     if (!row.left_out.empty() && (reason.empty() || row.cells[Role::id].empty())) {
       reason = row.left_out;
@@ -202,6 +216,7 @@ class TextRecords final : public Records {
     scratch_ = lower_case(id.starts_with('/') ? row.cells[Role::host] : "");
     scratch_ += id;
     if (adds_query) scratch_.append(query.starts_with('?') ? "" : "?").append(query);
+    if (!row.variant.empty()) scratch_.append(" ").append(row.variant);
     // Other tools read ids as signed numbers.
     return hash64(scratch_) >> 1;
   }

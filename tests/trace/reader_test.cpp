@@ -385,6 +385,28 @@ TEST(Logs, LardersOwnGivesKeysAndWholeSizes) {
   EXPECT_TRUE(got.tally.assumptions.empty());
 }
 
+TEST(Logs, MayHoldTheRequestLineInOneField) {
+  EXPECT_EQ(read(R"({"time":1,"request":"GET /a HTTP/1.1","status":200,"bytes":5}
+{"time":2,"request":"POST /a HTTP/1.1","status":200,"bytes":6}
+{"time":3,"request":"GET /a HTTP/2.0","status":200,"bytes":5}
+)")
+                .shape(),
+            "A:5 A:5");
+  EXPECT_EQ(read("time,request,size\n1,GET /a HTTP/1.1,5\n2,HEAD /b HTTP/1.1,6\n3,/a,5\n").shape(),
+            "A:5 A:5");
+}
+
+TEST(Logs, MayHaveFieldsBetweenTheTimeAndTheRequest) {
+  const auto with = [](std::string_view fields) {
+    std::string line = logged("GET /a HTTP/1.1");
+    return line.insert(line.find("] ") + 2, fields);
+  };
+  EXPECT_EQ(read(with("a.org ") + with("0.004 b.org ") + with("10.0.0.1:80 a.org HIT ") +
+                 with("0.1 ") + with(""))
+                .shape(),
+            "A:100 B:100 A:100 C:100 C:100");
+}
+
 TEST(SeveralFiles, AreMergedByTimeWhateverTheirOrder) {
   const Read rotated = read_files(
       {"", "5 1 5\n6 1 6\n", compressed("1 1 1\n2 1 2\n", "a.gz"), "time,id,size\n3,1,3\n5,1,4\n"});
