@@ -40,9 +40,8 @@ Html equal_lru_card(const View& view, const sim::Run& run) {
 
 // Rounded up to a figure that is easy to type.
 std::string store_size(std::uint64_t bytes) {
-  bytes = std::max(bytes, kMinStoreSize);
-  if (bytes % kGiB == 0 || bytes > 20 * kGiB)
-    return fmt::format("{}GiB", round_up(bytes, kGiB) / kGiB);
+  bytes = std::max(store_size_for(bytes), kMinStoreSize);
+  if (bytes > 20 * kGiB) return fmt::format("{}GiB", round_up(bytes, kGiB) / kGiB);
   return fmt::format("{}MiB", round_up(bytes, kMiB) / kMiB);
 }
 
@@ -65,7 +64,9 @@ Html configuration(const View& view) {
   const sim::Run* run = view.recommended();
   if (run == nullptr) return {};
   Html caveats;
-  if (run->cache_bytes < kMinStoreSize) caveats += html(" A node’s store takes at least 32 MiB.");
+  caveats += store_size_for(run->cache_bytes) < kMinStoreSize
+                 ? html(" A node’s store takes at least 32 MiB.")
+                 : html(" The size below adds what a node’s store keeps for itself.");
   if (view.results().options.block_size == 1) {
     caveats += html(
         " A node stores whole blocks of 4 KiB, so small objects take more room than here: "

@@ -150,6 +150,8 @@ TEST_F(FormatTest, ARegionHoldsTheLargestCheckpointOfItsStore) {
     EXPECT_LT((layout.capacity() / kBlockSize * put_size + layout.mark_bytes()) * 21 / 20,
               region - region / 16);
     EXPECT_GT(usable_capacity(size), size / 100 * (size < kGiB ? 86 : 94));
+    EXPECT_GE(usable_capacity(store_size_for(size)), size);
+    EXPECT_LT(usable_capacity(store_size_for(size)), size + size / 200 + 2 * kMiB);
   }
 }
 
