@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/hash.hpp"
+#include "base/units.hpp"
 #include "server/admin/json.hpp"
 #include "server/store/device.hpp"
 
@@ -11,7 +12,17 @@ namespace {
 
 // A report does not say what the head takes in the store. This is a usual figure.
 constexpr std::uint64_t kUsualOverhead = 300;
+constexpr std::uint64_t kUsualSlice = kMiB;
 constexpr int kRatioDecimals = 4;
+
+std::uint64_t cost_of(std::uint64_t size) {
+  return round_up(size + kUsualOverhead, store::kBlockSize);
+}
+
+// The size tells versions apart, and keeps each object's chance fixed.
+std::uint64_t id_of(const cache::RequestReport& report) {
+  return hash64(hash64(report.key, report.variant), report.object_bytes.value_or(0));
+}
 
 bool could_have_hit(const cache::RequestReport& report) {
   using enum cache::Outcome;
@@ -74,15 +85,27 @@ void add_estimates(Family family, const advisor::Findings& findings,
 }  // namespace
 
 std::optional<advisor::Request> for_advisor(const cache::RequestReport& report) {
-  if (!report.object_bytes || !could_have_hit(report)) return std::nullopt;
+  if (!report.object_bytes || report.sliced || !could_have_hit(report)) return std::nullopt;
   const std::uint64_t size = *report.object_bytes;
-  const std::uint64_t blocks = (size + kUsualOverhead - 1) / store::kBlockSize + 1;
-  // The size tells variants and versions apart, and keeps each object's chance fixed.
+  const bool missed = report.outcome == cache::Outcome::miss;
+  const std::uint64_t asked = report.status == 206 ? std::min(report.body_bytes, size) : size;
+  // Where this node had the whole, one that had not might have fetched only slices.
+  const std::uint64_t fetched = missed ? size : std::min(size, round_up(asked, kUsualSlice));
   return advisor::Request{.time = report.time + report.duration,
-                          .id = hash64(hash64(report.key), size),
-                          .cost = blocks * store::kBlockSize,
-                          .bytes = report.status == 206 ? report.body_bytes : size,
-                          .missed = report.outcome == cache::Outcome::miss};
+                          .id = id_of(report),
+                          .cost = cost_of(size),
+                          .bytes = fetched,
+                          .missed = missed,
+                          .unasked = fetched - asked};
+}
+
+advisor::Request for_advisor(const cache::SliceReport& slice) {
+  return {.time = slice.request.time,
+          .id = hash64(id_of(slice.request), hash64(slice.index, slice.size)),
+          .cost = cost_of(slice.size),
+          .bytes = slice.size,
+          .missed = slice.fetched,
+          .unasked = slice.size - std::min(slice.bytes_sent, slice.size)};
 }
 
 std::string to_json(const advisor::Advice& advice) {

@@ -10,8 +10,10 @@
 // What the advisor is told of requests, and how its advice is shown.
 namespace larder::admin {
 
-// Nothing for a request that no policy and no size could have made a hit.
+// Nothing for a request that no policy and no size could have made a hit, or that its slices stand
+// for.
 std::optional<advisor::Request> for_advisor(const cache::RequestReport& report);
+advisor::Request for_advisor(const cache::SliceReport& slice);
 
 // The body of GET /advice.
 std::string to_json(const advisor::Advice& advice);

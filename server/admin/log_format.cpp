@@ -52,6 +52,7 @@ void append_json(std::string& out, const LogEntry& entry) {
   json.key("reason").text(entry.texts[LogEntry::reason]);
   json.key("route").text(entry.texts[LogEntry::route]);
   json.key("key").text(entry.texts[LogEntry::key]);
+  if (facts.variant != 0) json.key("variant").text(fmt::format("{:x}", facts.variant));
   if (const std::string_view peer = entry.texts[LogEntry::peer]; !peer.empty()) {
     json.key("peer").text(peer);
   }

@@ -29,6 +29,7 @@ LogEntry LogEntry::of(const cache::RequestReport& report) {
                            .status = report.status,
                            .bytes = report.body_bytes,
                            .object_bytes = report.object_bytes,
+                           .variant = report.variant,
                            .duration = report.duration,
                            .origin_wait = report.origin_wait}};
   entry.texts[route] = report.route;

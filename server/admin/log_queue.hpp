@@ -28,6 +28,7 @@ struct LogEntry {
     int status;
     std::uint64_t bytes;
     std::optional<std::uint64_t> object_bytes;
+    std::uint64_t variant;
     Duration duration;
     Duration origin_wait;
   };

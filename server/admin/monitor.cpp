@@ -27,6 +27,8 @@ class ThreadReporter final : public cache::Reporter {
     if (const auto request = for_advisor(report)) tap_.record(*request);
   }
 
+  void slice_ended(const cache::SliceReport& report) override { tap_.record(for_advisor(report)); }
+
   void fetch_ended(const cache::FetchReport& report) override { counts_.count(report); }
 
  private:

@@ -10,10 +10,11 @@ namespace larder::advisor {
 // A request for an object that a cache may store.
 struct Request {
   Time time;
-  std::uint64_t id = 0;     // A good hash of the object's name and size.
-  std::uint64_t cost = 1;   // The room that the object takes. One id always has the same.
-  std::uint64_t bytes = 0;  // What a miss takes from the origin.
-  bool missed = false;      // By the real cache.
+  std::uint64_t id = 0;       // A good hash of the object's name and size.
+  std::uint64_t cost = 1;     // The room that the object takes. One id always has the same.
+  std::uint64_t bytes = 0;    // What a miss takes from the origin.
+  bool missed = false;        // By the real cache.
+  std::uint64_t unasked = 0;  // Of `bytes`, what the client does not get: the rest of a slice.
 };
 
 // An amount of traffic, by both measures.
@@ -36,21 +37,24 @@ struct Load {
 struct Totals {
   Load asked;
   Load missed;
-  double dropped = 0;  // Requests of the sample that never reached the shadows.
+  double unasked_bytes = 0;  // A cache that kept nothing would fetch these too.
+  double dropped = 0;        // Requests of the sample that never reached the shadows.
 
   void count(const Request& request) {
-    const Load load{1, static_cast<double>(request.bytes)};
-    asked += load;
-    if (request.missed) missed += load;
+    asked += {1, static_cast<double>(request.bytes - request.unasked)};
+    if (request.missed) missed += {1, static_cast<double>(request.bytes)};
+    unasked_bytes += static_cast<double>(request.unasked);
   }
   Totals& operator+=(const Totals& other) {
     asked += other.asked;
     missed += other.missed;
+    unasked_bytes += other.unasked_bytes;
     dropped += other.dropped;
     return *this;
   }
   Totals operator-(const Totals& other) const {
-    return {asked - other.asked, missed - other.missed, dropped - other.dropped};
+    return {asked - other.asked, missed - other.missed, unasked_bytes - other.unasked_bytes,
+            dropped - other.dropped};
   }
 };
 

@@ -138,12 +138,13 @@ void Study::estimate(const Ledger& start, Ratio Estimate::* ratio, double Load::
   const Totals real = ledger_.real - start.real;
   const double asked = real.asked.*measure;
   if (asked <= 0) return;
+  const Load most{real.asked.requests, real.asked.bytes + real.unasked_bytes};
   const MissTally real_misses = ledger_.real_misses - start.real_misses;
   std::array<double, ShadowSet::kMostShadows> errors{};
   for (std::size_t i = 0; i < estimates.size(); ++i) {
     const auto total =
         (ledger_.misses[i] - start.misses[i]).corrected(real_misses, real.missed, measure);
-    (estimates[i].*ratio).value = std::clamp(total.value / asked, 0.0, 1.0);
+    (estimates[i].*ratio).value = std::clamp(total.value, 0.0, most.*measure) / asked;
     errors[i] = std::sqrt(total.variance) / asked;
   }
   double steepness = kLeastSteepness;

@@ -21,7 +21,8 @@ double growth(const std::atomic<std::uint64_t>& count, std::uint64_t& seen) {
 
 void Tap::record(const Request& request) {
   increase(requests_, 1);
-  increase(bytes_, request.bytes);
+  increase(bytes_, request.bytes - request.unasked);
+  increase(unasked_, request.unasked);
   if (request.missed) {
     increase(misses_, 1);
     increase(miss_bytes_, request.bytes);
@@ -47,6 +48,7 @@ Totals Tap::collect() {
   return {
       .asked = {growth(requests_, collected_.requests), growth(bytes_, collected_.bytes)},
       .missed = {growth(misses_, collected_.misses), growth(miss_bytes_, collected_.miss_bytes)},
+      .unasked_bytes = growth(unasked_, collected_.unasked),
       .dropped = growth(dropped_, collected_.dropped)};
 }
 

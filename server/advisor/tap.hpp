@@ -33,6 +33,7 @@ class Tap {
     std::uint64_t bytes = 0;
     std::uint64_t misses = 0;
     std::uint64_t miss_bytes = 0;
+    std::uint64_t unasked = 0;
     std::uint64_t dropped = 0;
   };
 
@@ -46,6 +47,7 @@ class Tap {
   Count bytes_{0};
   Count misses_{0};
   Count miss_bytes_{0};
+  Count unasked_{0};
   Count dropped_{0};
 
   alignas(64) std::uint64_t next_ = 0;

@@ -35,8 +35,11 @@ struct RequestReport {
   // Why it was bypassed, not stored or refused. From a fixed set, so safe as a metric label.
   std::string_view reason;
   std::uint64_t body_bytes = 0;  // Sent to the client.
+  // Of the origin's whole response, even if a part or a copy that was compressed here is sent.
   std::optional<std::uint64_t> object_bytes;
-  bool complete = true;  // False if the transfer was cut short, by either side.
+  std::uint64_t variant = 0;  // Tells the origin's responses for one key apart. Mostly zero.
+  bool sliced = false;        // Then each slice has a report of its own.
+  bool complete = true;       // False if the transfer was cut short, by either side.
   Duration first_byte{0};
   Duration duration{0};
   Duration origin_wait{0};
@@ -44,6 +47,15 @@ struct RequestReport {
   // looked up.
   std::string_view peer;  // The node whose answer this was, if not this one.
   bool for_peer = false;
+};
+
+// One slice that a response was served from.
+struct SliceReport {
+  const RequestReport& request;
+  std::uint64_t index = 0;
+  std::uint64_t size = 0;
+  std::uint64_t bytes_sent = 0;
+  bool fetched = false;  // From the origin, by this request.
 };
 
 // One request to an origin, reported when it ends.
@@ -60,6 +72,7 @@ class Reporter {
  public:
   virtual ~Reporter() = default;
   virtual void request_ended(const RequestReport& report) = 0;
+  virtual void slice_ended(const SliceReport& report) = 0;
   virtual void fetch_ended(const FetchReport& report) = 0;
 };
 

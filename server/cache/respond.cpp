@@ -41,7 +41,7 @@ class Responder {
 
   Task<bool> run() {
     const http::Request& request = visit_.request;
-    visit_.report.object_bytes = size_;
+    describe_object();
     if (!reply_.is_final && http::is_not_modified(request.fields, reply_.status, reply_.fields)) {
       co_await send_not_modified();
       co_return true;
@@ -64,6 +64,14 @@ class Responder {
   }
 
  private:
+  void describe_object() {
+    RequestReport& report = visit_.report;
+    const Meta* const meta = reply_.meta;
+    report.object_bytes = meta != nullptr && meta->plain_size != 0 ? meta->plain_size : size_;
+    report.variant = meta != nullptr ? meta->origin_variant() : 0;
+    report.sliced = meta != nullptr && meta->slicing;
+  }
+
   void start(const net::ResponseHead& head) { visit_.start_response(head, reply_.freshness); }
 
   Task<> send_head_alone(int status, const http::Fields& fields) {

@@ -86,7 +86,8 @@ class CachedRequest {
 
   Task<bool> serve_slices(const Reply& reply, Seat* first) {
     SlicedBody body(visit_, *reply.meta, reply.fields);
-    if (first != nullptr) body.adopt(*first->fill->order().slice, std::move(first->reader));
+    if (first != nullptr)
+      body.adopt(*first->fill->order().slice, std::move(first->reader), first->leads);
     const bool answered = co_await respond(visit_, reply, body);
     if (answered || body.refusal() == nullptr) co_return answered;
     if (body.refusal()->kind != Kind::failed) co_return give_up();

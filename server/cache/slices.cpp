@@ -22,9 +22,20 @@ SlicedBody::SlicedBody(Visit& visit, const Meta& meta, http::FieldsView fields)
       whole_(std::make_shared<Whole>(Whole{visit.key, meta, http::Fields(fields)})),
       slicing_(*meta.slicing) {}
 
-void SlicedBody::adopt(std::uint64_t index, std::unique_ptr<Body> slice) {
+void SlicedBody::adopt(std::uint64_t index, std::unique_ptr<Body> slice, bool fetched) {
   index_ = index;
   slice_ = std::move(slice);
+  slice_was_fetched_ = fetched;
+}
+
+void SlicedBody::close_slice() {
+  const RequestReport& report = visit_.report;
+  const std::uint64_t sent =
+      report.body_bytes - std::exchange(sent_before_slice_, report.body_bytes);
+  const bool fetched = std::exchange(slice_was_fetched_, false);
+  if (!std::exchange(slice_, nullptr)) return;
+  visit_.worker.reporter.slice_ended(
+      {report, index_, slicing_.range_of(index_).size(), sent, fetched});
 }
 
 Piece SlicedBody::at_hand(std::uint64_t offset) {
@@ -35,10 +46,10 @@ Piece SlicedBody::at_hand(std::uint64_t offset) {
 net::Task<Piece> SlicedBody::read(std::uint64_t offset, std::uint64_t end) {
   const std::uint64_t index = offset / slicing_.slice_size;
   if (!slice_ || index != index_) {
-    slice_.reset();
-    std::unique_ptr<Body> opened = co_await open(index);
-    if (!opened) co_return Piece{Piece::Status::failed};
-    adopt(index, std::move(opened));
+    close_slice();
+    index_ = index;
+    slice_ = co_await open(index);
+    if (!slice_) co_return Piece{Piece::Status::failed};
   }
   const std::uint64_t start = index * slicing_.slice_size;
   co_return co_await slice_->read(offset - start, end - start);
@@ -85,7 +96,10 @@ net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
     visit_.status = {.forward = http::Forward::partial, .collapsed = !seat.leads};
     visit_.report.outcome = seat.leads ? Outcome::miss : Outcome::collapsed;
   }
+  slice_was_fetched_ = seat.leads;
+  const Duration began = visit_.worker.clock().monotonic();
   const auto answer = co_await seat.fill->await_answer(visit_.worker.loop, nullptr);
+  visit_.report.origin_wait += visit_.worker.clock().monotonic() - began;
   refusal_.reset();
   fetched_ += slicing_.slice_size;
   if (answer && answer->kind == Answer::Kind::shared) co_return std::move(seat.reader);

@@ -14,9 +14,10 @@ std::optional<std::uint64_t> first_slice(const Visit& visit);
 class SlicedBody final : public Body {
  public:
   SlicedBody(Visit& visit, const Meta& meta, http::FieldsView fields);
+  ~SlicedBody() override { close_slice(); }
 
-  // A slice that is already on its way.
-  void adopt(std::uint64_t index, std::unique_ptr<Body> slice);
+  // A slice that is already on its way: if `fetched`, by this request's order.
+  void adopt(std::uint64_t index, std::unique_ptr<Body> slice, bool fetched);
 
   Piece at_hand(std::uint64_t offset) override;
   net::Task<Piece> read(std::uint64_t offset, std::uint64_t end) override;
@@ -27,6 +28,7 @@ class SlicedBody final : public Body {
  private:
   net::Task<std::unique_ptr<Body>> open(std::uint64_t index);
   net::Task<std::unique_ptr<Body>> follow(Seat seat);
+  void close_slice();
   net::Task<> drop_whole();
   Order order_slice(std::uint64_t index) const;
 
@@ -35,6 +37,8 @@ class SlicedBody final : public Body {
   Slicing slicing_;
   std::uint64_t index_ = 0;
   std::unique_ptr<Body> slice_;
+  bool slice_was_fetched_ = false;
+  std::uint64_t sent_before_slice_ = 0;
   std::uint64_t fetched_ = 0;
   std::shared_ptr<const Answer> refusal_;
 };

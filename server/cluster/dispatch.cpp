@@ -90,7 +90,10 @@ class Dispatch {
     const cache::Reply reply{copy.status,      {},      copy.fields,
                              copy.body.size(), nullptr, &copy.freshness};
     HotBody body(copy.body);
-    co_return co_await cache::respond(visit_, reply, body);
+    const bool answered = co_await cache::respond(visit_, reply, body);
+    visit_.report.object_bytes = copy.object_bytes;
+    visit_.report.variant = copy.variant;
+    co_return answered;
   }
 
   Task<bool> ask(const ring::Member* member) {
@@ -218,6 +221,8 @@ class Dispatch {
                  .fields = response.fields,
                  .tags = http::response_tags(response.fields),
                  .freshness = *account.freshness,
+                 .object_bytes = account.object_bytes,
+                 .variant = account.variant,
                  .vary_names = http::vary_names(response.fields),
                  .codings = visit_.codings,
                  .rules_id = visit_.route->rules_id,
@@ -244,6 +249,7 @@ class Dispatch {
     report.peer = visit_.scratch.peer = peer.name();
     report.outcome = account.outcome;
     report.object_bytes = account.object_bytes;
+    report.variant = account.variant;
     report.origin_wait = account.origin_wait;
     if (account.personal) {
       commons_.cache.notes.write(visit_.key, {.personal = cache::Note::Personal::everybody});

@@ -18,6 +18,9 @@ struct HotCopy {
   std::string body;
   std::vector<std::string> tags;
   http::Freshness freshness;
+  // For the log.
+  std::optional<std::uint64_t> object_bytes;
+  std::uint64_t variant = 0;
   // Of the request that it answered.
   std::string vary_names;
   std::string selecting_text;

@@ -109,14 +109,14 @@ http::Fields write_account(const Account& account, Time now) {
   const http::CacheStatus& status = account.status;
   const std::string freshness = account.freshness ? write_freshness(*account.freshness, now) : "";
   http::Fields fields;
-  fields.add(
-      kAccountField,
-      fmt::format("{} {} {} {:d} {:d} {:d} {} {:d} {:d} {:d} {} {} {} {}",
-                  static_cast<int>(account.outcome), static_cast<int>(status.forward),
-                  status.forward_status, status.stored, status.collapsed, status.generated,
-                  word_for(account.detail), account.detail_is_reason, account.personal,
-                  account.object_bytes.has_value(), account.object_bytes.value_or(0),
-                  account.origin_wait.count(), account.fetch_time.count(), word_for(freshness)));
+  fields.add(kAccountField,
+             fmt::format("{} {} {} {:d} {:d} {:d} {} {:d} {:d} {:d} {} {} {} {} {}",
+                         static_cast<int>(account.outcome), static_cast<int>(status.forward),
+                         status.forward_status, status.stored, status.collapsed, status.generated,
+                         word_for(account.detail), account.detail_is_reason, account.personal,
+                         account.object_bytes.has_value(), account.object_bytes.value_or(0),
+                         account.origin_wait.count(), account.fetch_time.count(),
+                         word_for(freshness), account.variant));
   return fields;
 }
 
@@ -137,6 +137,7 @@ std::optional<Account> take_account(http::Fields& fields, Time now) {
   account.fetch_time = words.duration();
   account.freshness = read_freshness(words.text(), now);
   if (!words.good()) return std::nullopt;
+  account.variant = words.number();  // Zero if it is missing.
   fields = http::end_to_end(after_first(fields));
   return account;
 }

@@ -39,6 +39,7 @@ struct Account {
   bool detail_is_reason = false;
   bool personal = false;  // Nothing is stored for the key, and nothing is likely to be.
   std::optional<std::uint64_t> object_bytes;
+  std::uint64_t variant = 0;
   Duration origin_wait{0};
   Duration fetch_time{0};
   std::optional<http::Freshness> freshness;

@@ -61,6 +61,7 @@ class Guest final : public Answering {
             .detail_is_reason = !report.reason.empty(),
             .personal = personal,
             .object_bytes = report.object_bytes,
+            .variant = report.variant,
             .origin_wait = report.origin_wait,
             .fetch_time = visit_->hop->fetch_time,
             .freshness = visit_->hop->freshness};

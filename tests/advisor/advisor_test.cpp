@@ -222,7 +222,8 @@ TEST(Reports, OnlyWhatACacheCouldHaveServedReachesTheAdvisor) {
 
   const auto range = admin::for_advisor(
       {.key = "k", .status = 206, .outcome = hit, .body_bytes = 10, .object_bytes = 9000});
-  EXPECT_EQ(range.value().bytes, 10U);
+  EXPECT_EQ(range.value().bytes, 9000U);
+  EXPECT_EQ(range.value().unasked, 8990U);
   EXPECT_NE(range.value().id, told(hit).value().id);
 }
 

@@ -1,3 +1,6 @@
+#include <fmt/core.h>
+
+#include "base/text.hpp"
 #include "tests/scenario/expect.hpp"
 
 namespace larder::test {
