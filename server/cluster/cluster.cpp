@@ -27,7 +27,7 @@ std::optional<config::Cluster> changeable(const Link* link, std::optional<config
     return settings.etcd || settings.dispatcher;
   };
   if (link == nullptr || !wanted) {
-    const auto running = link != nullptr ? std::optional(link->settings) : std::nullopt;
+    auto running = link != nullptr ? std::optional(link->settings) : std::nullopt;
     if (!(running && is_fixed(*running)) && !(wanted && is_fixed(*wanted))) return wanted;
     log::warning("the change to cluster needs a restart");
     return running;
