@@ -45,6 +45,7 @@ net::Task<> invalidate(const Visit& visit, const http::Response& response) {
   for (const std::string& tag : http::invalidated_tags(method, response.fields)) {
     purges.push_back({Purge::Kind::tag, tag});
   }
+  visit.worker.cache.purges_asked += purges.size();
   if (visit.worker.peers == nullptr) {
     for (const Purge& purge : purges) apply_purge(visit.worker.cache.store, purge, {});
   } else if (!purges.empty()) {

@@ -100,6 +100,7 @@ net::Task<> serve_purge(Visit& visit) {
   }
   purge.soft = soft;
   Worker& worker = visit.worker;
+  ++worker.cache.purges_asked;
   const net::Task<PurgeResult> purging = worker.peers != nullptr
                                              ? worker.peers->purge(purge)
                                              : purge_alone(worker.loop, worker.cache.store, purge);

@@ -33,6 +33,8 @@ struct Cache {
   std::atomic<unsigned> compressions{0};
   // What was fetched up to then and is soft-purged may have missed a hard purge.
   std::atomic<Time> never_stale_until{Time::min()};
+  // Purges and invalidations that this node was asked for, and not only handed as a peer's debt.
+  std::atomic<std::uint64_t> purges_asked{0};
   net::ThreadPool compressors;
 };
 

@@ -117,7 +117,7 @@ void Cluster::configure(const config::Config& config, std::shared_ptr<const Link
   link_ = link;
   if (!link) {
     if (!view_) return;
-    note_long_absent(nullptr);
+    note_departures(ring::Ring());
     view_.reset();
     coordinator_.reset();
     list_ = nullptr;
@@ -174,13 +174,16 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
   for (const ring::Member& member : view->ring->members()) {
     PeerPtr& peer = view->peers.emplace_back(view_ ? view_->known_peer(member.name) : nullptr);
     if (&member == view->self) continue;
+    const bool has_lost_purges =
+        departures_.take(member.name, commons_.cache.purges_asked) && !peer;
     if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
     if (peer->set_link(link_)) relinked.push_back(peer);
-    if (std::erase(long_absent_, member.name) > 0) peer->owe_expiry();
+    if (has_lost_purges) peer->owe_expiry();
+    if (!view_ || !view_->peer_named(member.name)) peer->await_delivery();
     peer->retry_now();
   }
   if (view_) view->absent = absent_from(*view->ring, *view_, now);
-  if (view_ && !settings.etcd) note_long_absent(view.get());
+  if (view_ && !settings.etcd) note_departures(*view->ring);
   for (const View::Absent& absent : view->absent) {
     if (absent.peer->set_link(link_)) relinked.push_back(absent.peer);
   }
@@ -190,13 +193,10 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
   for (const PeerPtr& peer : relinked) peer->say_hello();
 }
 
-void Cluster::note_long_absent(const View* next) {
-  std::vector<PeerPtr> known = view_->others();
-  for (const View::Absent& absent : view_->absent) known.push_back(absent.peer);
-  for (const PeerPtr& peer : known) {
-    if (next != nullptr && next->known_peer(peer->name())) continue;
-    if (long_absent_.size() == ring::Ring::kMaxMembers) long_absent_.pop_front();
-    long_absent_.push_back(peer->name());
+void Cluster::note_departures(const ring::Ring& next) {
+  for (const PeerPtr& peer : view_->others()) {
+    if (next.find(peer->name()) != nullptr) continue;
+    departures_.note(peer->name(), commons_.cache.purges_asked - peer->owed());
   }
 }
 
@@ -262,6 +262,7 @@ std::shared_ptr<const Status> Cluster::status() const {
 }
 
 net::Task<cache::PurgeResult> Cluster::purge(net::Loop& loop, cache::Purge purge) {
+  ++commons_.cache.purges_asked;
   ViewPtr current = view();
   if (!current) return commons_.controller.purge(loop, std::move(purge));
   return purge_everywhere(home_, commons_, std::move(current),

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "server/cluster/branch.hpp"
+#include "server/cluster/departures.hpp"
 
 namespace larder::cluster {
 
@@ -50,8 +51,7 @@ class Cluster final : public cache::Control, Host {
 
   void start_coordinator(const config::Config& config);
   void publish(RingPtr ring, RingPtr previous);
-  // Remembers the present view's peers that `next` neither lists nor keeps purges for.
-  void note_long_absent(const View* next);
+  void note_departures(const ring::Ring& next);
   ViewPtr view() const;
   std::shared_ptr<const Link> link() const;
   net::Task<> keep_watch();
@@ -70,7 +70,7 @@ class Cluster final : public cache::Control, Host {
   std::shared_ptr<const Link> link_;
   std::shared_ptr<Coordinator> coordinator_;
   ViewPtr view_;
-  std::deque<std::string> long_absent_;  // With a list. Nobody knows which purges they missed.
+  Departures departures_;
 };
 
 }  // namespace larder::cluster

@@ -84,8 +84,12 @@ void Peer::owe(std::span<const PurgePtr> purges) {
 void Peer::owe_expiry() {
   const std::lock_guard lock(mutex_);
   owed_expiry_ = true;
-  start_tending();  // First, so that it does not begin with a pause.
-  up_ = false;
+  start_tending();
+}
+
+void Peer::await_delivery() {
+  const std::lock_guard lock(mutex_);
+  if (tending_) up_ = false;
 }
 
 std::size_t Peer::owed() const {

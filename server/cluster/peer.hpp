@@ -51,8 +51,9 @@ class Peer : public std::enable_shared_from_this<Peer> {
   // To be delivered as soon as it answers. If too many wait, it is told to expire all that it
   // holds.
   void owe(std::span<const PurgePtr> purges);
-  // It is not used until it has been told that.
   void owe_expiry();
+  // Keeps it out of use until it has taken what it is owed, if it is owed anything.
+  void await_delivery();
   std::size_t owed() const;
 
  private:

@@ -77,8 +77,11 @@ Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const No
   // gives old positions to new purges.
   co_await catch_up(loop, *view->coordinator, notice.position);
   if (notice.expire_all) make_up_for_lost_purges(commons, *view);
-  // The purging node may never have listed those that this one has lately dropped.
-  if (durably) owe_to_the_unlisted(*view, notice);
+  if (durably) {
+    // The purging node may never have listed those that this one has dropped.
+    ++commons.cache.purges_asked;
+    owe_to_the_unlisted(*view, notice);
+  }
   bool durable = true;
   for (const PurgePtr& sent : notice.purges) {
     const std::optional<cache::Purge> purge = as_keyed_here(commons, *sent);

@@ -310,6 +310,7 @@ void purge_at_first_alone(TestCluster& cluster, const std::string& purge) {
   const std::size_t stranger = cluster.add();
   cluster.list(stranger, {cluster.name(0)});
   EXPECT_TRUE(contains(cluster[stranger].admin("/purge", purge).body, R"("complete":true)"));
+  cluster[stranger].node.reset();
 }
 
 TEST(HotCopies, AreNotMadeOfWhatIsPurgedHereAndNotYetAtTheOwner) {
@@ -523,6 +524,18 @@ TEST(Purges, ReachANodeThatWasOutOfTheListOrElseItDropsAll) {
     EXPECT_TRUE(has_body(cluster[0].get(purged), "3")) << how;
     EXPECT_TRUE(says(cluster[1].get(other), how.starts_with("purged") ? "hit" : "uri-miss")) << how;
   }
+}
+
+TEST(Purges, ANodeThatWasAloneAndPurgedNothingCostsTheOthersNothing) {
+  TestCluster cluster(2, count_requests);
+  const std::string kept = cluster.target_of(cluster.name(0));
+  cluster[0].get(kept);
+  cluster[1].admin("/purge", purge_of("url", "/before"));
+  cluster[1].reload(cluster.yaml);
+  cluster.list_all();
+  EXPECT_EQ(peers_up(cluster[1]), 1);
+  EXPECT_TRUE(has_body(cluster[1].get(kept), "1"));
+  EXPECT_EQ(cluster.total("larder_cluster_forwarded_total"), 1);
 }
 
 TEST(Purges, AnUnsafeRequestReachesEveryNodeOfALargeCluster) {
