@@ -7,6 +7,7 @@
 #include <array>
 #include <atomic>
 
+#include "base/text.hpp"
 #include "tests/rig/cluster.hpp"
 
 namespace larder::test {
@@ -122,10 +123,6 @@ struct CabledCluster : HasCable, TestCluster {
     list(1, running());
   }
 };
-
-inline bool contains(std::string_view text, std::string_view part) {
-  return text.find(part) != std::string_view::npos;
-}
 
 inline void echo_target(Call& call) {
   call.serve(call.request.target(), "1");
