@@ -8,6 +8,7 @@
 #include "lab/trace/bad_line.hpp"
 #include "lab/trace/lines.hpp"
 #include "lab/trace/options.hpp"
+#include "lab/trace/text.hpp"
 
 namespace larder::trace {
 
@@ -18,6 +19,17 @@ struct Row {
   std::string_view left_out;  // Why the line is no request, if the format itself says so.
   bool unfinished = false;    // A quoted cell goes on in the next line.
 };
+
+struct RequestLine {
+  std::string_view method;
+  std::string_view target;
+};
+
+// As in "GET /a HTTP/1.1". The version may be missing, and the target may hold blanks.
+inline RequestLine parse_request_line(std::string_view line) {
+  const std::string_view method = take_word(line);
+  return {method, trim(line.substr(0, line.rfind(" HTTP/")))};
+}
 
 // Takes the lines of one text format apart.
 class Layout {

@@ -34,9 +34,10 @@ class CombinedLog final : public Layout {
     row.cells[Role::status] = take_word(rest);
     row.cells[Role::size] = take_word(rest);
 
-    std::string_view request = line.substr(request_start, request_end - request_start);
-    row.cells[Role::method] = take_word(request);
-    row.cells[Role::id] = trim(request.substr(0, request.rfind(" HTTP/")));
+    const RequestLine request =
+        parse_request_line(line.substr(request_start, request_end - request_start));
+    row.cells[Role::method] = request.method;
+    row.cells[Role::id] = request.target;
     if (row.cells[Role::id].empty()) row.left_out = "the client sent no proper request";
     return row;
   }

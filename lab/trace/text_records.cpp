@@ -53,15 +53,12 @@ std::string_view why_not_counted(std::string_view method, std::string_view statu
 
 // nginx's $request, as in "GET /a HTTP/1.1", may stand where an id should.
 void split_request_line(Row& row) {
-  std::string_view rest = row.cells[Role::id];
-  const std::size_t version = rest.rfind(" HTTP/");
-  if (version == std::string_view::npos) return;
-  rest = rest.substr(0, version);
-  const std::string_view method = take_word(rest);
+  if (!contains(row.cells[Role::id], " HTTP/")) return;
+  const auto [method, target] = parse_request_line(row.cells[Role::id]);
   const auto is_capital = [](char c) { return c >= 'A' && c <= 'Z'; };
-  if (trim(rest).empty() || !std::ranges::all_of(method, is_capital)) return;
+  if (target.empty() || !std::ranges::all_of(method, is_capital)) return;
   row.cells[Role::method] = method;
-  row.cells[Role::id] = trim(rest);
+  row.cells[Role::id] = target;
 }
 
 bool is_time_of_day(std::string_view text) {
