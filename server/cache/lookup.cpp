@@ -19,10 +19,10 @@ bool origin_may_do_better(const Visit& visit, const Copy& plain) {
 }
 
 // Removes a copy that the route's rules no longer allow.
-std::optional<Copy> keep_if_allowed(const Visit& visit, std::optional<Copy> copy) {
-  if (!copy || bring_under(*visit.route, *copy)) return copy;
+void drop_unless_allowed(const Visit& visit, std::optional<Copy>& copy) {
+  if (!copy || bring_under(*visit.route, *copy)) return;
   visit.worker.cache.store.remove(*copy->object);
-  return std::nullopt;
+  copy.reset();
 }
 
 }  // namespace
@@ -56,7 +56,7 @@ net::Task<Found> look_up(const Visit& visit) {
               .varies_by_encoding = newest->meta.freshness.varies_by_encoding};
   const bool may_be_smaller = found.varies_by_encoding && newest->meta.coding == Coding::identity &&
                               visit.codings != http::CodingSet{Coding::identity};
-  newest = keep_if_allowed(visit, std::move(newest));
+  drop_unless_allowed(visit, newest);
   if (newest && !may_be_smaller && newest->meta.serves(visit.request.fields, visit.codings)) {
     found.copy = std::move(newest);
     co_return found;
@@ -67,7 +67,8 @@ net::Task<Found> look_up(const Visit& visit) {
   for (const Coding coding : kSmallestFirst) {
     if (coding != Coding::identity && !visit.codings.has(coding)) continue;
     object = co_await load(loop, store, visit.key, variant_of(text, coding));
-    found.copy = keep_if_allowed(visit, Copy::of(std::move(object)));
+    found.copy = Copy::of(std::move(object));
+    drop_unless_allowed(visit, found.copy);
     if (!found.copy || !found.copy->meta.serves(visit.request.fields, visit.codings)) continue;
     if (coding == Coding::identity) found.untried = found.copy->meta.untried;
     if (coding != Coding::identity || !origin_may_do_better(visit, *found.copy)) co_return found;

@@ -22,4 +22,12 @@ void start_if_leading(Worker& worker, const Seat& seat) {
   if (seat.leads) worker.loop.spawn(run_fill(worker, seat.fill, seat.ticket));
 }
 
+net::Task<std::shared_ptr<const Answer>> await_origin(Visit& visit, Fill& fill,
+                                                      net::Exchange* first_client) {
+  const Duration began = visit.worker.clock().monotonic();
+  auto answer = co_await fill.await_answer(visit.worker.loop, first_client);
+  visit.report.origin_wait += visit.worker.clock().monotonic() - began;
+  co_return answer;
+}
+
 }  // namespace larder::cache

@@ -12,4 +12,8 @@ Order order_for(const Visit& visit);
 // Starts the fill if the seat is its leader's.
 void start_if_leading(Worker& worker, const Seat& seat);
 
+// Waits for a fill's answer, and counts that as the request's wait for the origin.
+net::Task<std::shared_ptr<const Answer>> await_origin(Visit& visit, Fill& fill,
+                                                      net::Exchange* first_client);
+
 }  // namespace larder::cache

@@ -302,30 +302,23 @@ class FillRun {
   }
 
   void refuse(const http::Verdict& verdict, bool unsliceable = false) {
-    answer_->not_stored_reason = reason_for(verdict);
+    // The status of a part is only what the client asked for, so the whole gives the reason.
+    const bool is_part = is_partial_answer();
+    const http::Verdict whole = is_part ? judge(200, response().fields) : verdict;
+    answer_->not_stored_reason = whole.storable() ? "partial" : http::to_string(whole.refusal);
     if (order_.stale && verdict.about_url) store_.remove(*order_.stale->object);
-    if (confirms_storable()) return worker_.cache.notes.erase(order_.key);
+    if (whole.storable() && !worker_.cache.notes.find(order_.key).unsliceable) {
+      return worker_.cache.notes.erase(order_.key);
+    }
     Note note{.not_stored_reason = answer_->not_stored_reason, .unsliceable = unsliceable};
     if (verdict.about_url) note.personal = Note::Personal::everybody;
     if (verdict.refusal == http::Refusal::authorization) note.personal = Note::Personal::authorized;
-    if (!is_partial_answer()) worker_.cache.notes.write(order_.key, note);
+    if (!is_part) worker_.cache.notes.write(order_.key, note);
   }
 
   // To the client's own conditions, which are passed on while a URL is thought to be personal.
   bool is_partial_answer() {
     return !order_.stale && !order_.slice && (response().status == 304 || response().status == 206);
-  }
-
-  // Of a part, that of the whole: its status is only what the client asked for.
-  std::string_view reason_for(const http::Verdict& verdict) {
-    if (!is_partial_answer()) return http::to_string(verdict.refusal);
-    const http::Verdict whole = judge(200, response().fields);
-    return whole.storable() ? "partial" : http::to_string(whole.refusal);
-  }
-
-  bool confirms_storable() {
-    return is_partial_answer() && !worker_.cache.notes.find(order_.key).unsliceable &&
-           judge(200, response().fields).storable();
   }
 
   void hand_over(std::string_view reason) {

@@ -166,10 +166,8 @@ class CachedRequest {
   }
 
   Task<bool> follow(Seat& seat) {
-    const Duration began = visit_.worker.clock().monotonic();
-    const auto answer = co_await seat.fill->await_answer(visit_.worker.loop,
-                                                         seat.leads ? &visit_.exchange : nullptr);
-    visit_.report.origin_wait += visit_.worker.clock().monotonic() - began;
+    const auto answer =
+        co_await await_origin(visit_, *seat.fill, seat.leads ? &visit_.exchange : nullptr);
     const std::unique_ptr<Trip> personal = seat.leads ? std::move(seat.fill->handed_over) : nullptr;
     if (!answer) co_return true;
 

@@ -97,9 +97,7 @@ net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
     visit_.report.outcome = seat.leads ? Outcome::miss : Outcome::collapsed;
   }
   slice_was_fetched_ = seat.leads;
-  const Duration began = visit_.worker.clock().monotonic();
-  const auto answer = co_await seat.fill->await_answer(visit_.worker.loop, nullptr);
-  visit_.report.origin_wait += visit_.worker.clock().monotonic() - began;
+  const auto answer = co_await await_origin(visit_, *seat.fill, nullptr);
   refusal_.reset();
   fetched_ += slicing_.slice_size;
   if (answer && answer->kind == Answer::Kind::shared) co_return std::move(seat.reader);

@@ -44,9 +44,10 @@ void make_up_for_lost_purges(Commons& commons, const View& view) {
   log::warning("this node missed more purges than a peer could keep: all that it holds is {}",
                has_etcd ? "stale" : "dropped");
   commons.cache.never_stale_until = commons.clock.now();
-  expire_here(commons, {});
+  if (has_etcd) return expire_here(commons, {});
   // A list keeps no state, so a restart would forget that these must not be served stale.
-  if (!has_etcd) commons.cache.store.purge(store::PurgeKind::prefix, "", false, {});
+  commons.hot_copies.clear(commons.clock.monotonic());
+  commons.cache.store.purge(store::PurgeKind::prefix, "", false, {});
 }
 
 }  // namespace
