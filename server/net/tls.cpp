@@ -4,6 +4,8 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
+#include <algorithm>
+#include <set>
 #include <system_error>
 
 #include "base/error.hpp"
@@ -12,7 +14,7 @@ namespace larder::net {
 namespace {
 
 // In ALPN's wire form, best first.
-constexpr std::string_view kProtocols = "\x02h2\x08http/1.1";
+constexpr std::string_view kProtocols = "\x02h2\x08http/1.1\x08http/1.0";
 // For TLS 1.2: forward secrecy and authenticated encryption, as HTTP/2 demands.
 constexpr const char* kCiphers = "ECDHE+AESGCM:ECDHE+CHACHA20";
 
@@ -37,7 +39,8 @@ int choose_protocol(SSL* /*session*/, const unsigned char** chosen, unsigned cha
   const int result =
       SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size, as_bytes(kProtocols),
                             kProtocols.size(), offered, offered_size);
-  return result == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK;
+  // The alert is no_application_protocol (RFC 7301, section 3.2).
+  return result == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 
 TlsContext load_certificate(const config::Certificate& files) {
@@ -61,6 +64,51 @@ TlsContext load_certificate(const config::Certificate& files) {
   return context;
 }
 
+// Neither SNI nor a certificate has the dot that ends an absolute name (RFC 6066, section 3).
+std::string_view without_final_dot(std::string_view name) {
+  if (name.size() > 1 && name.ends_with('.')) name.remove_suffix(1);
+  return name;
+}
+
+// The subject counts only where there are no alternative names.
+std::set<std::string> names_in(const X509* certificate) {
+  const std::unique_ptr<GENERAL_NAMES, decltype(&GENERAL_NAMES_free)> alternatives(
+      static_cast<GENERAL_NAMES*>(
+          X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)),
+      GENERAL_NAMES_free);
+  std::set<std::string> names;
+  const auto add = [&](auto encode, const auto* name) {
+    unsigned char* der = nullptr;
+    const int size = encode(name, &der);
+    if (size > 0) names.emplace(reinterpret_cast<const char*>(der), size);
+    OPENSSL_free(der);
+  };
+  for (int i = 0; i < sk_GENERAL_NAME_num(alternatives.get()); ++i) {
+    add(i2d_GENERAL_NAME, sk_GENERAL_NAME_value(alternatives.get(), i));
+  }
+  if (names.empty()) add(i2d_X509_NAME, X509_get_subject_name(certificate));
+  return names;
+}
+
+// Gives the session the first of `candidates` for each type of key. OpenSSL then takes the one that
+// suits the client.
+bool offer_certificates(SSL* session, std::span<SSL_CTX* const> candidates) {
+  if (SSL_set_SSL_CTX(session, candidates.front()) == nullptr) return false;
+  const auto key_type = [](const SSL_CTX* context) {
+    return EVP_PKEY_get_base_id(SSL_CTX_get0_privatekey(context));
+  };
+  for (SSL_CTX* context : candidates.subspan(1)) {
+    if (*std::ranges::find(candidates, key_type(context), key_type) != context) continue;
+    STACK_OF(X509)* chain = nullptr;
+    SSL_CTX_get0_chain_certs(context, &chain);
+    if (SSL_use_cert_and_key(session, SSL_CTX_get0_certificate(context),
+                             SSL_CTX_get0_privatekey(context), chain, 1) != 1) {
+      return false;
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 ServerTls::ServerTls(std::span<const config::Certificate> certificates) {
@@ -68,6 +116,12 @@ ServerTls::ServerTls(std::span<const config::Certificate> certificates) {
     contexts_.push_back(load_certificate(files));
   }
   SSL_CTX* first = contexts_.at(0).get();
+  const std::set<std::string> default_names = names_in(SSL_CTX_get0_certificate(first));
+  for (const TlsContext& context : contexts_) {
+    if (std::ranges::includes(names_in(SSL_CTX_get0_certificate(context.get())), default_names)) {
+      defaults_.push_back(context.get());
+    }
+  }
   SSL_CTX_set_tlsext_servername_callback(first, choose_certificate);
   SSL_CTX_set_tlsext_servername_arg(first, this);
 }
@@ -78,24 +132,38 @@ SSL* ServerTls::new_session() const {
   return session;
 }
 
-int ServerTls::choose_certificate(SSL* session, int* /*alert*/, void* self) {
-  const char* name = SSL_get_servername(session, TLSEXT_NAMETYPE_host_name);
-  if (name == nullptr) return SSL_TLSEXT_ERR_NOACK;
+std::vector<SSL_CTX*> ServerTls::certificates_for(std::string_view name) const {
+  std::vector<SSL_CTX*> found;
   for (const unsigned flags : {X509_CHECK_FLAG_NO_WILDCARDS, 0}) {
-    for (const TlsContext& context : static_cast<const ServerTls*>(self)->contexts_) {
-      if (X509_check_host(SSL_CTX_get0_certificate(context.get()), name, 0, flags, nullptr) == 1) {
-        SSL_set_SSL_CTX(session, context.get());
-        return SSL_TLSEXT_ERR_OK;
+    for (const TlsContext& context : contexts_) {
+      X509* certificate = SSL_CTX_get0_certificate(context.get());
+      if (X509_check_host(certificate, name.data(), name.size(), flags, nullptr) == 1) {
+        found.push_back(context.get());
       }
     }
+    if (!found.empty()) break;
   }
-  return SSL_TLSEXT_ERR_NOACK;
+  return found;
+}
+
+int ServerTls::choose_certificate(SSL* session, int* alert, void* self) {
+  const auto& tls = *static_cast<const ServerTls*>(self);
+  const char* name = SSL_get_servername(session, TLSEXT_NAMETYPE_host_name);
+  std::vector<SSL_CTX*> named;
+  if (name != nullptr) named = tls.certificates_for(without_final_dot(name));
+  if (!offer_certificates(session, named.empty() ? tls.defaults_ : named)) {
+    *alert = SSL_AD_INTERNAL_ERROR;
+    return SSL_TLSEXT_ERR_ALERT_FATAL;
+  }
+  return named.empty() ? SSL_TLSEXT_ERR_NOACK : SSL_TLSEXT_ERR_OK;
 }
 
 ClientTls::ClientTls(bool verify, const std::filesystem::path& authorities)
     : context_(make_context(TLS_client_method())) {
   if (!verify) return;
   SSL_CTX_set_verify(context_.get(), SSL_VERIFY_PEER, nullptr);
+  // As in curl, a trusted certificate need not be a root.
+  X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context_.get()), X509_V_FLAG_PARTIAL_CHAIN);
   if (authorities.empty()) {
     SSL_CTX_set_default_verify_paths(context_.get());
   } else if (SSL_CTX_load_verify_file(context_.get(), authorities.c_str()) != 1) {
@@ -104,7 +172,8 @@ ClientTls::ClientTls(bool verify, const std::filesystem::path& authorities)
   }
 }
 
-SSL* ClientTls::new_session(const std::string& name) const {
+SSL* ClientTls::new_session(const std::string& host) const {
+  const std::string name(without_final_dot(host));
   SSL* session = SSL_new(context_.get());
   if (session == nullptr) return nullptr;
   SSL_set_connect_state(session);

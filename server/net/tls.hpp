@@ -3,6 +3,7 @@
 #include <memory>
 #include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "config/config.hpp"
@@ -27,8 +28,12 @@ class ServerTls {
 
  private:
   static int choose_certificate(ssl_st* session, int* alert, void* self);
+  // Those that name it exactly, or else those that do with a wildcard.
+  std::vector<ssl_ctx_st*> certificates_for(std::string_view name) const;
 
-  std::vector<TlsContext> contexts_;
+  std::vector<TlsContext> contexts_;  // One for each certificate.
+  // For a client that names no known host: the first, and others that have all of its names.
+  std::vector<ssl_ctx_st*> defaults_;
 };
 
 // How origins are verified. Any thread may use it.
@@ -37,8 +42,8 @@ class ClientTls {
   // An empty `authorities` is the system's trust store. Throws UserError.
   ClientTls(bool verify, const std::filesystem::path& authorities);
 
-  // For Stream::start_tls. `name` is a host name or an IP address.
-  ssl_st* new_session(const std::string& name) const;
+  // For Stream::start_tls. `host` is a name or an IP address.
+  ssl_st* new_session(const std::string& host) const;
 
  private:
   TlsContext context_;

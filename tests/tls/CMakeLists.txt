@@ -1,0 +1,1 @@
+larder_tests(tls larder_test_rig)
