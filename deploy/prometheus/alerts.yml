@@ -120,6 +120,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot reach etcd, and keeps its last ring."
 
+      - alert: LarderBalancerFailing
+        expr: larder_cluster_balancer_failing == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot do its part in balancing the cluster."
+
       - alert: LarderPurgeUnconfirmed
         expr: increase(larder_cluster_unreached_purges_total[15m]) > 0
         labels: {severity: warning}

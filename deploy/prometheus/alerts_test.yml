@@ -90,6 +90,8 @@ tests:
       - {series: 'larder_cluster_peer_up{instance="a", peer="restarting"}', values: 1x28 0 0}
       - {series: 'larder_cluster_etcd_reachable{instance="bad"}', values: 0x30}
       - {series: 'larder_cluster_etcd_reachable{instance="a"}', values: 1x28 0 0}
+      - {series: 'larder_cluster_balancer_failing{instance="bad"}', values: 1x30}
+      - {series: 'larder_cluster_balancer_failing{instance="a"}', values: 0x28 1 1}
       - {series: 'larder_cluster_unreached_purges_total{instance="bad"}', values: 0x25 1x5}
       - {series: 'larder_cluster_unreached_purges_total{instance="long-ago"}', values: 0 1x30}
     promql_expr_test:
@@ -99,6 +101,7 @@ tests:
           - {labels: '{alertname="LarderStoreUnused", instance="bad"}', value: 1}
           - {labels: '{alertname="LarderPeerUnreachable", peer="bad"}', value: 1}
           - {labels: '{alertname="LarderEtcdUnreachable", instance="bad"}', value: 1}
+          - {labels: '{alertname="LarderBalancerFailing", instance="bad"}', value: 1}
           - {labels: '{alertname="LarderPurgeUnconfirmed", instance="bad"}', value: 1}
 
   - name: The store and the policy

@@ -43,10 +43,12 @@ void write_cluster(JsonWriter& json, const cluster::Status& status) {
   write_moves(json.key("moves"), coordination.moves);
   if (!coordination.etcd_reachable) return;
   json.key("balancer").text(coordination.balancer);
+  json.key("balancer_error").text(coordination.balancer_error);
   json.key("purge_position").number(coordination.purge_position);
   json.key("etcd").open('{');
   json.key("reachable").boolean(*coordination.etcd_reachable);
   json.key("error").text(coordination.etcd_error);
+  json.key("compaction_error").text(coordination.compaction_error);
   json.key("unlogged_purges").number(coordination.unlogged_purges);
   json.close('}');
 }
@@ -102,6 +104,8 @@ void describe_cluster(const cluster::Status& status, Families& families) {
   if (!coordination.etcd_reachable) return;
   families.gauge("cluster_etcd_reachable", "1 while etcd answers, otherwise 0.")
       .add(*coordination.etcd_reachable);
+  families.gauge("cluster_balancer_failing", "1 while this node's part in balancing fails.")
+      .add(!coordination.balancer_error.empty());
   families
       .counter("cluster_expiries_total", "Times that the purge log was too short for this node.")
       .add(coordination.expiries);

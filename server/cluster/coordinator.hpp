@@ -35,6 +35,8 @@ struct Coordination {
   std::vector<RingMove> moves;         // The latest few, oldest first.
   std::optional<bool> etcd_reachable;  // Unset without etcd.
   std::string etcd_error;              // Why not.
+  std::string balancer_error;          // Why this node's part in balancing fails, if it does.
+  std::string compaction_error;        // Why this node, as the balancer, cannot compact etcd.
   bool may_serve = true;
   Position purge_position = 0;
   std::uint64_t unlogged_purges = 0;  // Made here, and waiting for etcd.

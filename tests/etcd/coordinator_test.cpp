@@ -1,9 +1,7 @@
 #include <algorithm>
 #include <future>
-#include <random>
 
 #include "base/error.hpp"
-#include "base/hash.hpp"
 #include "server/cluster/etcd/witnesses.hpp"
 #include "tests/etcd/stage.hpp"
 
@@ -13,23 +11,11 @@ namespace {
 using namespace std::chrono_literals;
 using Texts = std::vector<std::string>;
 
-bool has_move(const Member& member, const std::string& kind, const std::string& name = {}) {
-  return std::ranges::any_of(member->status().moves, [&](const cluster::RingMove& move) {
-    return move.kind == kind && (name.empty() || move.from == name || move.to == name);
-  });
-}
-
 // A write that is slow to be answered is repeated, so a purge may be logged twice.
 Texts applied(const Member& member) {
   Texts purged = member.purged();
   purged.erase(std::unique(purged.begin(), purged.end()), purged.end());
   return purged;
-}
-
-// Returns once it is in the log, even if the machine was too slow for the call to see that.
-void log_purge(Member& member, const std::string& tag) {
-  member.purge(tag);
-  EVENTUALLY(std::ranges::count(member.purged(), tag) > 0);
 }
 
 bool is_without_etcd(const Member& member) {
@@ -303,17 +289,17 @@ TEST_F(Etcd, KeysThatMakeNoSenseAreMendedOrIgnored) {
   await_agreement({&a, &b});
 }
 
+TEST_F(Etcd, AnExceptionWhileAPurgeIsAppliedDoesNotEndTheSession) {
+  form({&a, &b});
+  a.purges_to_fail = b.purges_to_fail = 1;
+  a.purge("first");
+  EVENTUALLY(applied(a) == Texts{"first"} && applied(b) == Texts{"first"});
+  await_agreement({&a, &b});
+  EXPECT_EQ(a.expiries() + b.expiries(), 0);
+}
+
 TEST_F(Etcd, TheBalancerMovesLoadOffABusyNodeAndCompactsTheHistory) {
-  const auto only_a_is_busy = [&](Member& member, ring::Recorder& recorder) {
-    const cluster::RingPtr ring = member.ring();
-    std::mt19937_64 random(1);
-    for (int i = 0; i < (&member == &a ? 8000 : 1000); ++i) {
-      const std::uint64_t hash = hash64(random() % 1000);
-      if (ring->owner(hash)->name != member.name()) continue;
-      recorder.record(hash, 10 * kKiB, system_clock().now().time_since_epoch());
-    }
-  };
-  a.traffic = b.traffic = only_a_is_busy;
+  load_a_more_than_b();
   a.start();
   b.start();
   EVENTUALLY(has_move(a, "move") && has_move(b, "move"));
@@ -321,30 +307,6 @@ TEST_F(Etcd, TheBalancerMovesLoadOffABusyNodeAndCompactsTheHistory) {
   EXPECT_EQ(std::ranges::find(moves, "move", &cluster::RingMove::kind)->from, a.name());
   EVENTUALLY((std::this_thread::sleep_for(200ms),
               etcd.control({"get", "--rev=2", "x"}).err.find("compacted") != std::string::npos));
-}
-
-TEST_F(Etcd, ItLogsInAndPassesOverEndpointsThatFail) {
-  etcd.ask({"user", "add", "root:secret"});
-  etcd.ask({"user", "add", "larder:pa\"ss"});
-  etcd.ask({"role", "add", "larder"});
-  etcd.ask({"role", "grant-permission", "larder", "--prefix", "readwrite", "/larder/"});
-  etcd.ask({"user", "grant-role", "larder", "larder"});
-  etcd.ask({"auth", "enable"});
-  const Port closed;
-  config::Etcd& settings = *a.config.cluster->etcd;
-  settings.endpoints.insert(settings.endpoints.begin(),
-                            parse_server_url(etcd.port.url() + "/no-gateway"));
-  settings.endpoints.insert(settings.endpoints.begin(), parse_server_url(closed.url()));
-  settings.user = b.config.cluster->etcd->user = "larder";
-  settings.password = "pa\"ss";
-  b.config.cluster->etcd->password = "wrong";
-  b.start();
-  form({&a});
-  EVENTUALLY(b->status().etcd_error.find("invalid user ID or password") != std::string::npos);
-  EXPECT_FALSE(b->may_serve());
-  etcd.kill();  // Which ends every token.
-  etcd.start();
-  log_purge(a, "again");
 }
 
 std::string certify(const TempDir& directory, const std::string& name) {

@@ -5,7 +5,11 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <future>
+#include <random>
+
+#include "base/hash.hpp"
 
 namespace larder::test {
 namespace {
@@ -20,6 +24,12 @@ bool pass_bytes(int from, int to, bool lose) {
   std::array<char, 65536> bytes{};
   const ssize_t size = ::recv(from, bytes.data(), bytes.size(), 0);
   return size > 0 && (lose || ::send(to, bytes.data(), size, MSG_NOSIGNAL) == size);
+}
+
+// Empty for the system's own etcd.
+std::filesystem::path etcd_directory() {
+  const char* directory = std::getenv("LARDER_TEST_ETCD_DIR");  // NOLINT(concurrency-mt-unsafe)
+  return directory != nullptr ? directory : "";
 }
 
 }  // namespace
@@ -59,7 +69,7 @@ EtcdServer::EtcdServer(std::string tls, std::string client_authority)
 
 void EtcdServer::start() {
   const std::string url = port.url(tls_.empty() ? "http" : "https");
-  std::vector<std::string> command{"etcd",
+  std::vector<std::string> command{etcd_directory() / "etcd",
                                    "--data-dir=" + (directory_.path() / "data").string(),
                                    "--listen-client-urls=" + url,
                                    "--advertise-client-urls=" + url,
@@ -73,8 +83,9 @@ void EtcdServer::start() {
     command.insert(command.end(), {"--cert-file=" + tls_ + ".pem", "--key-file=" + tls_ + ".key",
                                    "--client-cert-auth", "--trusted-ca-file=" + client_authority_});
   }
+  command.insert(command.end(), flags.begin(), flags.end());
   process_.emplace(command);
-  process_->wait_for_line("client requests on");
+  process_->wait_for_line("ready to serve client requests");
 }
 
 void EtcdServer::wipe() {
@@ -88,13 +99,18 @@ void EtcdServer::back_up() {
 
 void EtcdServer::restore() {
   wipe();
-  ask({"snapshot", "restore", directory_.path() / "snapshot",
-       "--data-dir=" + (directory_.path() / "data").string()});
+  // From etcd 3.6 on, only etcdutl restores. Debian 12 does not have it.
+  const char* tool = etcd_directory().empty() ? "etcdctl" : "etcdutl";
+  const Finished restored =
+      run({"env", "-i", etcd_directory() / tool, "snapshot", "restore",
+           directory_.path() / "snapshot", "--data-dir=" + (directory_.path() / "data").string()});
+  EXPECT_EQ(restored.exit_code, 0) << restored.err;
 }
 
 Finished EtcdServer::control(std::vector<std::string> words, std::string_view input) const {
-  words.insert(words.begin(), {"env", "-i", "etcdctl", "--endpoints=" + port.url(),
-                               "--dial-timeout=60s", "--command-timeout=60s"});
+  words.insert(words.begin(),
+               {"env", "-i", etcd_directory() / "etcdctl", "--endpoints=" + port.url(),
+                "--dial-timeout=60s", "--command-timeout=60s"});
   return run(std::move(words), input);
 }
 
@@ -202,6 +218,10 @@ void Member::set_ring(cluster::RingPtr ring, cluster::RingPtr previous) {
 }
 
 void Member::apply_purge(const cache::Purge& purge, OnDurable done) {
+  if (purges_to_fail > 0) {
+    --purges_to_fail;
+    throw std::bad_alloc();
+  }
   const std::lock_guard lock(mutex_);
   purged_.push_back(purge.text);
   done(disk_works);
@@ -226,6 +246,29 @@ void Member::ask_standings(Duration /*timeout*/, OnStandings done) {
     }
   }
   done(standings);
+}
+
+bool has_move(const Member& member, const std::string& kind, const std::string& name) {
+  return std::ranges::any_of(member->status().moves, [&](const cluster::RingMove& move) {
+    return move.kind == kind && (name.empty() || move.from == name || move.to == name);
+  });
+}
+
+void log_purge(Member& member, const std::string& tag) {
+  member.purge(tag);
+  EVENTUALLY(std::ranges::count(member.purged(), tag) > 0);
+}
+
+void Stage::load_a_more_than_b() {
+  a.traffic = b.traffic = [this](Member& member, ring::Recorder& recorder) {
+    const cluster::RingPtr ring = member.ring();
+    std::mt19937_64 random(1);
+    for (int i = 0; i < (&member == &a ? 8000 : 1000); ++i) {
+      const std::uint64_t hash = hash64(random() % 1000);
+      if (ring->owner(hash)->name != member.name()) continue;
+      recorder.record(hash, 10 * kKiB, system_clock().now().time_since_epoch());
+    }
+  };
 }
 
 void Stage::form(const std::vector<Member*>& members) {

@@ -50,6 +50,7 @@ class EtcdServer {
   std::string ask(std::vector<std::string> words) const;
 
   const Port port;
+  std::vector<std::string> flags;  // For each later start().
 
  private:
   const Port peer_port_;
@@ -108,6 +109,7 @@ class Member final : public cluster::Host {
   Relay to_etcd;
   config::Config config;
   std::atomic<bool> disk_works = true;
+  std::atomic<int> purges_to_fail = 0;  // Each throws, and is not applied.
   std::atomic<int> expired = 0;
   std::atomic<Time> no_stale_before;
   // Records a window's requests. Set it before the start.
@@ -124,6 +126,10 @@ class Member final : public cluster::Host {
   std::unique_ptr<cluster::Coordinator> coordinator_;
 };
 
+bool has_move(const Member& member, const std::string& kind, const std::string& name = {});
+// Returns once it is in the log, even if the machine was too slow for the call to see that.
+void log_purge(Member& member, const std::string& tag);
+
 // An etcd, and three members that have not been started.
 class Stage {
  public:
@@ -134,6 +140,8 @@ class Stage {
   static void form(const std::vector<Member*>& members);
   // Until all serve, on one ring of just them.
   static void await_agreement(const std::vector<Member*>& members);
+  // Gives the balancer a reason to move keys. Call it before the start.
+  void load_a_more_than_b();
 
   EtcdServer etcd;
   std::mutex mutex;

@@ -101,6 +101,7 @@ export interface Cluster {
   may_serve: boolean
   members: { name: string, up: boolean, share: number, owed_purges: number }[]
   balancer?: string
+  balancer_error?: string
   etcd?: { reachable: boolean, error: string }
 }
 

@@ -13,10 +13,14 @@ namespace {
 namespace json = boost::json;
 
 // gRPC's status codes.
+constexpr int kInvalidArgument = 3;
 constexpr int kNotFound = 5;
 constexpr int kFailedPrecondition = 9;
 constexpr int kOutOfRange = 11;
 constexpr int kUnauthenticated = 16;
+
+// etcd's users can change again between a login and the call that follows it.
+constexpr int kMostLogins = 4;
 
 std::string to_base64(std::string_view bytes) {
   std::string text((bytes.size() + 2) / 3 * 4 + 1, '\0');
@@ -69,7 +73,25 @@ std::string lease_request(Lease lease) {
   return fmt::format(R"({{"ID":"{}"}})", lease);
 }
 
+// A token lapses with time and with a restart of etcd. After a change to etcd's users it is "old",
+// and once they are enabled it is missing: etcd calls both an invalid argument.
+bool login_may_cure(const Failure& failure) {
+  return failure.code == kUnauthenticated || failure.code == kInvalidArgument;
+}
+
 }  // namespace
+
+std::optional<Failure> read_error(std::string_view body) {
+  json::error_code ignored;
+  const json::value whole = json::parse(body, ignored);
+  // A streamed answer nests its error. Its code is "grpc_code" before version 2 of the gateway.
+  const json::value& nested = field(whole, "/error");
+  const json::value& error = nested.is_object() ? nested : whole;
+  const std::string_view message = text_at(error, "/message");
+  const std::int64_t code = std::max(number_at(error, "/code"), number_at(error, "/grpc_code"));
+  if (message.empty() || code == 0) return std::nullopt;
+  return Failure(fmt::format("{:.200}", message), static_cast<int>(code));
+}
 
 Transaction& Transaction::if_value(std::string key, std::optional<std::string> value) {
   conditions_.push_back({.key = std::move(key), .value = std::move(value)});
@@ -128,10 +150,9 @@ net::Task<Client::Reply> Client::send(const char* path, const std::string& body)
   if (answer.status == 200 && field(reply.body, "/header").is_object()) co_return reply;
 
   const std::string where = gateway_.endpoint().to_string();
-  const std::string_view message = text_at(reply.body, "/message");
-  const auto code = static_cast<int>(number_at(reply.body, "/code"));
-  if (!message.empty() && code != 0)
-    throw Failure(fmt::format("{}: {:.200}", where, message), code);
+  if (const std::optional<Failure> refusal = read_error(answer.body)) {
+    throw Failure(fmt::format("{}: {}", where, refusal->what()), refusal->code);
+  }
   gateway_.pass_over();
   throw Failure(fmt::format("{} answered {}, but not as etcd's v3 gateway does: {:.200}", where,
                             answer.status, answer.body));
@@ -156,15 +177,14 @@ net::Task<> Client::log_in() {
 }
 
 net::Task<Client::Reply> Client::call(const char* path, const std::string& body) {
-  for (bool again = !user_.empty();; again = false) {
+  for (int attempt = 1;; ++attempt) {
     if (!user_.empty() && !token_) co_await log_in();
     try {
       Reply reply = co_await send(path, body);
       co_return reply;
     } catch (const Failure& failure) {
-      // A token lapses with time, with a restart of etcd, and with a change to its users.
       token_.reset();
-      if (!again || failure.code != kUnauthenticated) throw;
+      if (user_.empty() || attempt == kMostLogins || !login_may_cure(failure)) throw;
     }
   }
 }

@@ -62,6 +62,9 @@ struct Outcome {
   std::optional<std::string> value(std::size_t get) const;
 };
 
+// The error in an answer of the gateway, if it holds one.
+std::optional<Failure> read_error(std::string_view body);
+
 // The calls of etcd's v3 API that a cluster needs. One at a time; each throws Failure. Reads are
 // linearizable.
 class Client {
@@ -74,7 +77,7 @@ class Client {
   // False if etcd does not know the lease.
   net::Task<bool> keep_alive(Lease lease);
   net::Task<> revoke(Lease lease);
-  // Drops all of etcd's history before `revision`.
+  // Drops all of etcd's history before `revision`. Current releases let only root do so.
   net::Task<> compact(std::int64_t revision);
 
  private:

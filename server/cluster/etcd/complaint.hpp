@@ -14,6 +14,8 @@ class Complaint {
     text_ = std::move(text);
   }
   void drop() { text_.clear(); }
+  // Empty while all is well.
+  const std::string& text() const { return text_; }
 
  private:
   std::string text_;

@@ -1,5 +1,6 @@
 #include "server/cluster/etcd/coordinator.hpp"
 
+#include <absl/cleanup/cleanup.h>
 #include <unistd.h>
 
 #include <future>
@@ -17,6 +18,27 @@ void require_writable(const std::filesystem::path& directory) {
   if (error) {
     throw UserError("cannot use {} for cluster.state: {}", directory.string(), error.message());
   }
+}
+
+// A caller waits for `done` without a timeout. If the session drops it, as an exception would make
+// it do, it is called with `fallback`.
+template <typename Result>
+std::function<void(Result)> always_called(std::function<void(Result)> done, Result fallback) {
+  struct Guard {
+    Guard(std::function<void(Result)> to_call, Result with)
+        : done(std::move(to_call)), fallback(std::move(with)) {}
+    Guard(const Guard&) = delete;
+    Guard& operator=(const Guard&) = delete;
+    ~Guard() {
+      if (done) done(std::move(fallback));
+    }
+
+    std::function<void(Result)> done;
+    Result fallback;
+  };
+  return [guard = std::make_shared<Guard>(std::move(done), std::move(fallback))](Result result) {
+    std::exchange(guard->done, {})(std::move(result));
+  };
 }
 
 // Gives the session a thread, and takes other threads' calls there.
@@ -67,11 +89,13 @@ class EtcdCoordinator final : public Coordinator {
 
   void reach(Position position, std::function<void(bool)> done) override {
     if (has_reached(position)) return done(true);
+    done = always_called(std::move(done), false);
     if (!post([this, position, done] { loop_.spawn(session().reach(position, done)); }))
       done(false);
   }
 
   void log_purge(cache::Purge purge, std::function<void(LoggedPurge)> done) override {
+    done = always_called(std::move(done), LoggedPurge());
     if (post([this, purge, done] { loop_.spawn(session().log_purge(purge, done)); })) return;
     done({.members = status().members});
   }
@@ -81,8 +105,8 @@ class EtcdCoordinator final : public Coordinator {
   Session& session() const { return *session_; }
 
   net::Task<> run() {
+    const absl::Cleanup end = [this] { ended_.set_value(); };
     co_await session().keep_in_step();
-    ended_.set_value();
   }
 
   bool post(std::function<void()> work) {

@@ -60,21 +60,23 @@ net::Task<> Office::admit_members(Lease lease, bool may_remove) {
   co_await shared_.publish(std::move(next), std::move(changes), lease);
 }
 
-net::Task<> Office::tend_window(Lease lease, std::int64_t revision) {
+bool Office::begin_window() {
   const std::int64_t due = due_window();
-  if (std::exchange(tended_, due) == due) co_return;
+  return std::exchange(tended_, due) != due;
+}
+
+std::optional<std::int64_t> Office::revision_to_compact(std::int64_t revision) {
   if (!revisions_.empty() && revision < revisions_.back()) revisions_.clear();
   revisions_.push_back(revision);
-  // Before anything is written, which an etcd that is full would refuse.
-  if (revisions_.size() > kWindowsOfHistory) {
-    const std::int64_t oldest = revisions_.front();
-    revisions_.pop_front();
-    if (oldest != revisions_.front()) co_await client_.compact(oldest);
-  }
-  if (adaptive_) co_await balance(lease);
+  if (revisions_.size() <= kWindowsOfHistory) return std::nullopt;
+  const std::int64_t oldest = revisions_.front();
+  revisions_.pop_front();
+  if (oldest == revisions_.front()) return std::nullopt;
+  return oldest;
 }
 
 net::Task<> Office::balance(Lease lease) {
+  if (!adaptive_) co_return;
   Transaction taking;
   taking.if_lease(kBalancer, lease);
   taking.get(kSummaries, end_of(kSummaries), ring::Ring::kMaxMembers);

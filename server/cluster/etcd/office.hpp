@@ -19,11 +19,14 @@ class Office {
 
   // Makes the ring's members those that are registered. Unless `may_remove`, the others stay.
   net::Task<> admit_members(Lease lease, bool may_remove);
-  // Once a window, in its middle: makes the best move, and bounds etcd's history.
-  net::Task<> tend_window(Lease lease, std::int64_t revision);
+  // True once a window, in its middle. The next two are then due.
+  bool begin_window();
+  // Notes etcd's present revision, and gives the one up to which its history can go, if any.
+  std::optional<std::int64_t> revision_to_compact(std::int64_t revision);
+  // Makes the best move.
+  net::Task<> balance(Lease lease);
 
  private:
-  net::Task<> balance(Lease lease);
   std::int64_t due_window() const;
 
   Client& client_;

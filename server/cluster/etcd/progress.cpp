@@ -36,6 +36,9 @@ void Progress::apply(const cache::Purge& purge, const Mark& mark) {
   } catch (const UserError& error) {
     log::warning("skipping purge {} of the log: {}", mark.position, error.what());
     done(true);
+  } catch (...) {
+    done(true);  // No write is pending. The mark stays, so the purge is read again.
+    throw;
   }
   mark_ = mark;
   reached_ = std::max(reached_.load(), mark.position);
@@ -44,7 +47,13 @@ void Progress::apply(const cache::Purge& purge, const Mark& mark) {
 void Progress::expire() {
   expired_at_ = std::max(expired_at_, system_clock().now());
   host_.forbid_stale_before(expired_at_);
-  host_.expire_all(track_write());
+  const Host::OnDurable done = track_write();
+  try {
+    host_.expire_all(done);
+  } catch (...) {
+    done(true);
+    throw;
+  }
 }
 
 void Progress::cover(Position position, std::string_view reason) {

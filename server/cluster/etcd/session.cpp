@@ -78,7 +78,7 @@ net::Task<> Session::step() {
   }
   try {
     if (leaving_) {
-      office_.reset();
+      give_up_office();
       co_await membership_.resign();
     }
     if (due && !leaving_) {
@@ -87,7 +87,8 @@ net::Task<> Session::step() {
       co_await log_.catch_up();
     }
     note_contact("");
-  } catch (const Failure& failure) {
+  } catch (const std::exception& failure) {
+    // Whatever the cause, the node is not in step with etcd, and must try again.
     note_contact(failure.what());
     log_.give_up();
     co_return;
@@ -118,24 +119,42 @@ net::Task<> Session::check_in() {
   trust_from(began);
 }
 
-// These can fail while etcd still answers reads, as when it is full.
+// Each of these can fail alone while etcd answers reads, as when it is full or denies it.
 net::Task<> Session::do_chores(bool checked_in) {
-  if (!view_.leads) office_.reset();
-  try {
-    if (log_.has_work()) {
-      const Position before = progress_.mark()->position;
-      co_await log_.append_some();
-      if (progress_.mark()->position == before) co_await log_.catch_up();
-      if (log_.has_work()) work_->notify();
-    }
-    if (!checked_in) co_return;
-    if (view_.leads) co_await lead();
-    co_await send_summary();
-    chores_.drop();
-  } catch (const std::runtime_error& error) {
-    if (!loop_.stopping()) chores_.raise(fmt::format("cannot write to etcd: {}", error.what()));
-    log_.give_up();
+  stalled_ = false;
+  if (!view_.leads) give_up_office();
+  if (log_.has_work()) {
+    const bool appended = co_await attempt(appending_, append_purges());
+    if (!appended) log_.give_up();
   }
+  if (!checked_in) co_return;
+  if (view_.leads) co_await lead();
+  const std::int64_t window = window_number(system_clock().now(), config_.cluster->window);
+  if (std::exchange(summarised_, window) != window) co_await attempt(summarising_, send_summary());
+}
+
+net::Task<bool> Session::attempt(Chore& chore, net::Task<> work) {
+  if (stalled_) co_return false;
+  std::string cause;
+  try {
+    co_await work;
+    chore.failure.drop();
+    co_return true;
+  } catch (const Failure& failure) {
+    stalled_ = failure.code == 0;
+    cause = failure.what();
+  } catch (const std::exception& error) {
+    cause = error.what();
+  }
+  if (!loop_.stopping()) chore.failure.raise(fmt::format("{}: {}", chore.on_failure, cause));
+  co_return false;
+}
+
+net::Task<> Session::append_purges() {
+  const Position before = progress_.mark()->position;
+  co_await log_.append_some();
+  if (progress_.mark()->position == before) co_await log_.catch_up();
+  if (log_.has_work()) work_->notify();
 }
 
 net::Task<> Session::lead() {
@@ -145,13 +164,21 @@ net::Task<> Session::lead() {
   }
   // After etcd has lost its keys, the others need time to register again.
   const bool may_remove = now() >= steady_since_ + lease_;
-  co_await office_->admit_members(membership_.lease(), may_remove);
-  co_await office_->tend_window(membership_.lease(), view_.revision);
+  co_await attempt(admitting_, office_->admit_members(membership_.lease(), may_remove));
+  if (stalled_ || !office_->begin_window()) co_return;
+  // First, since an etcd that is full would refuse the writes.
+  if (const auto oldest = office_->revision_to_compact(view_.revision)) {
+    co_await attempt(compacting_, client_.compact(*oldest));
+  }
+  co_await attempt(balancing_, office_->balance(membership_.lease()));
+}
+
+void Session::give_up_office() {
+  office_.reset();
+  for (Chore* chore : {&admitting_, &compacting_, &balancing_}) chore->failure.drop();
 }
 
 net::Task<> Session::send_summary() {
-  const std::int64_t window = window_number(system_clock().now(), config_.cluster->window);
-  if (std::exchange(summarised_, window) == window) co_return;
   std::string summary = host_.take_summary();
   if (summary.empty() || config_.cluster->dispatch != config::Dispatch::adaptive) co_return;
   Transaction writing;
@@ -159,11 +186,23 @@ net::Task<> Session::send_summary() {
   co_await client_.run(writing);
 }
 
+std::string Session::balancer_error() const {
+  for (const Chore* chore : {&admitting_, &balancing_, &summarising_}) {
+    if (!chore->failure.text().empty()) return chore->failure.text();
+  }
+  return {};
+}
+
 net::Task<> Session::keep_watch() {
   while (!closing_ && !loop_.stopping()) {
     // A node that has never been in the cluster has nobody to ask.
     if (!reaches_etcd() && !leaving_ && progress_.mark() && shared_.ring().version() > 0) {
-      co_await consult_peers();
+      try {
+        co_await consult_peers();
+        consulting_.drop();
+      } catch (const std::exception& error) {
+        consulting_.raise(fmt::format("cannot consult the other nodes: {}", error.what()));
+      }
     }
     if (was_serving_ && !may_serve() && !leaving_) {
       log::warning("cut off from etcd, and so not serving from the store");
@@ -328,6 +367,8 @@ void Session::publish_status() {
                       .moves = shared_.moves(),
                       .etcd_reachable = error_ == "",
                       .etcd_error = error_.value_or(""),
+                      .balancer_error = balancer_error(),
+                      .compaction_error = compacting_.failure.text(),
                       .unlogged_purges = log_.unlogged()};
   for (const ring::Member& member : shared_.ring().members()) status.members.push_back(member.name);
   const std::lock_guard lock(mutex_);

@@ -35,6 +35,12 @@ class Session {
   Coordination status() const;
 
  private:
+  // Recurring work, whose failure stands until it next succeeds.
+  struct Chore {
+    const char* on_failure;
+    Complaint failure;
+  };
+
   static Duration now() { return system_clock().monotonic(); }
   Standing::Contact contact() const;
   Standing::Touch touch() const;
@@ -43,8 +49,12 @@ class Session {
   net::Task<> step();
   net::Task<> check_in();
   net::Task<> do_chores(bool checked_in);
+  net::Task<bool> attempt(Chore& chore, net::Task<> work);
+  net::Task<> append_purges();
   net::Task<> send_summary();
   net::Task<> lead();
+  void give_up_office();
+  std::string balancer_error() const;
   net::Task<> consult_peers();
   net::Task<std::vector<Standing>> ask_peers();
   void trust_from(Duration began);
@@ -79,7 +89,15 @@ class Session {
   bool closing_ = false;
   bool was_serving_ = false;
   std::optional<std::string> error_;  // Of the last contact: empty if it went well.
-  Complaint chores_;
+  Chore appending_{"cannot write purges to etcd"};
+  Chore admitting_{"the balancer cannot update the ring's members"};
+  Chore compacting_{
+      "cannot compact etcd's history, so etcd must run with --auto-compaction-retention"};
+  Chore balancing_{"the balancer cannot balance the ring"};
+  Chore summarising_{"cannot send this node's summary to the balancer"};
+  // A chore got no answer. The others wait a round, or their timeouts would cost the lease.
+  bool stalled_ = false;
+  Complaint consulting_;
 
   std::atomic<Duration> trusted_until_{Duration::min()};
   std::atomic<Duration> overdue_at_{Duration::max()};
