@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <limits>
 
+#include "base/units.hpp"
 #include "lab/trace/generator.hpp"
 
 namespace larder::cli {
@@ -26,6 +27,7 @@ trace::ReadOptions read_options(const Arguments& arguments) {
           arguments.parsed("--columns", trace::parse_columns).value_or(trace::ChosenColumns()),
       .time_unit = named<trace::TimeUnit>(arguments, "--time-unit", trace::kTimeUnitNames),
       .date_order = named<trace::DateOrder>(arguments, "--date-order", trace::kDateOrderNames),
+      .size_tolerance = arguments.parsed("--size-tolerance", parse_size),
       .ignore_time = arguments.has("--ignore-time"),
       .ignore_query = arguments.has("--ignore-query"),
       .skip_bad_lines = arguments.has("--skip-bad-lines"),
@@ -49,12 +51,13 @@ std::vector<Option> with_trace_options(std::vector<Option> own) {
   const std::vector<Option> reading{
       {"--limit", "N", "Read only the first N requests"},
       {"--input-format", "NAME", "table, combined, squid, json or oracle-general (detected)"},
-      {"--columns", "ROLES", "Of a table or JSON lines, as in time=1,id=url,size=bytes"},
+      {"--columns", "ROLES", "Of a table or JSON, as in time=1,id=url,size=bytes"},
       {"--delimiter", "CHAR", "Of a table: one character, tab or space (detected)"},
       {"--time-unit", "UNIT", "Of times that are numbers: s, ms, us, ns or days (detected)"},
       {"--date-order", "ORDER", "Of dates like 01/02/2024: dmy or mdy"},
       {"--ignore-time", "", "Take the requests as they stand, one each second"},
       {"--ignore-query", "", "Count URLs that differ only in their query as one object"},
+      {"--size-tolerance", "SIZE", "Ignore so small a change in an object's size (detected)"},
       {"--largest-sizes", "", "Give each object its largest size, so that none changes"},
       {"--sizes-from", "FILE", "Take the sizes from lines of 'id size'"},
       {"--skip-bad-lines", "", "Leave out and count a table's unreadable lines"},

@@ -74,13 +74,15 @@ std::string ReplayResult::to_json() const {
                             {"latency_ms", in_milliseconds(latency)},
                             {"first_byte_ms", in_milliseconds(first_byte)},
                             {"complete", complete},
+                            {"has_sizes", trace_tally.has_sizes},
+                            {"unreadable_lines", trace_tally.unreadable_lines},
                             {"failures", causes},
                             {"targets", by_target}};
   return json::serialize(fields) + "\n";
 }
 
 std::string ReplayResult::to_table() const {
-  std::string table;
+  std::string table = trace_tally.warnings();
   const auto row = [&table](std::string_view name, const std::string& value) {
     table += fmt::format("{:<17}{}\n", name, value);
   };

@@ -82,6 +82,8 @@ std::string print_json(const Results& results, bool timing) {
         text = boost::json::serialize(boost::json::string_view(text));
       }
     }
+    cells.emplace_back("has_sizes", fmt::to_string(results.trace.tally.has_sizes));
+    cells.emplace_back("unreadable_lines", fmt::to_string(results.trace.tally.unreadable_lines));
     for (const policies::Gauge& gauge : run->gauges) {
       if (std::isfinite(gauge.value)) cells.emplace_back(gauge.name, fmt::to_string(gauge.value));
     }
@@ -174,7 +176,7 @@ std::string introduce(const Results& results) {
   if (results.warmup_requests > 0) {
     text += fmt::format("; the first {} are not counted", results.warmup_requests);
   }
-  return text + "\n\n";
+  return text + "\n" + trace.tally.warnings() + "\n";
 }
 
 // A paragraph for each size, and one for the curve.

@@ -64,7 +64,7 @@ std::string to_table(const Stats& stats) {
   row("Unavoidable misses",
       fmt::format("{} of requests, {} of bytes", percent(compulsory_miss_ratio(stats)),
                   percent(ratio(stats.compulsory_bytes, stats.bytes))));
-  return table + "\n" + zero_reuse_table(stats);
+  return table + stats.tally.warnings() + "\n" + zero_reuse_table(stats);
 }
 
 std::string to_json(const Stats& stats) {
@@ -98,6 +98,8 @@ std::string to_json(const Stats& stats) {
       {"compulsory_miss_ratio", compulsory_miss_ratio(stats)},
       {"compulsory_byte_miss_ratio", ratio(stats.compulsory_bytes, stats.bytes)},
       {"zero_reuse", zero_reuse},
+      {"has_sizes", stats.tally.has_sizes},
+      {"unreadable_lines", stats.tally.unreadable_lines},
       {"left_out", to_object(stats.tally.left_out)},
       {"adjusted", to_object(stats.tally.adjusted)}};
   return json::serialize(fields) + "\n";

@@ -2,9 +2,27 @@
 
 #include <map>
 
+#include "lab/trace/numbers.hpp"
 #include "lab/trace/text.hpp"
 
 namespace larder::trace {
+namespace {
+
+// As in "10 /a 1,200": blanks or bars split each row, and commas stand only within numbers.
+bool commas_are_in_numbers(std::span<const std::string_view> rows) {
+  const auto explains_commas = [](std::string_view cell) {
+    return !contains(cell, ",") || (is_digit(cell.back()) && plain_number(cell, '.'));
+  };
+  return std::ranges::any_of(std::string_view("| "), [&](char delimiter) {
+    CellSplitter splitter(delimiter);
+    return std::ranges::all_of(rows, [&](std::string_view row) {
+      return splitter.split(row) == CellSplitter::Result::done && splitter.cells().size() > 1 &&
+             std::ranges::all_of(splitter.cells(), explains_commas);
+    });
+  });
+}
+
+}  // namespace
 
 void CellSplitter::skip_padding(std::string_view& line) const {
   while (!line.empty() && is_blank(line.front()) && (delimiter_ == ' ' || line[0] != delimiter_)) {
@@ -26,7 +44,7 @@ bool CellSplitter::take_quoted(std::string_view& line) {
   return true;
 }
 
-CellSplitter::Result CellSplitter::split(std::string_view line) {
+CellSplitter::Result CellSplitter::split(std::string_view line, Quotes quotes) {
   cells_.clear();
   unquoted_.clear();
   // So that it never moves under the cells that point into it.
@@ -35,7 +53,7 @@ CellSplitter::Result CellSplitter::split(std::string_view line) {
   while (true) {
     skip_padding(line);
     if (by_blanks && line.empty()) return Result::done;
-    if (line.starts_with('"')) {
+    if (quotes == Quotes::enclose_cells && line.starts_with('"')) {
       if (!take_quoted(line)) return Result::open_quote;
       if (!by_blanks) skip_padding(line);
       const bool ends = line.empty() || (by_blanks ? is_blank(line[0]) : line[0] == delimiter_);
@@ -68,6 +86,7 @@ char detect_delimiter(const Sample& sample) {
   char best = ' ';
   std::size_t best_score = 0;
   for (const char delimiter : {'\t', ';', ',', '|'}) {
+    if (delimiter == ',' && commas_are_in_numbers(rows)) continue;
     CellSplitter splitter(delimiter);
     std::map<std::size_t, std::size_t> rows_by_width;
     std::size_t split_rows = 0;

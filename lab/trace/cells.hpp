@@ -13,11 +13,12 @@ namespace larder::trace {
 class CellSplitter {
  public:
   enum class Result { done, open_quote, stray_quote };
+  enum class Quotes { enclose_cells, are_text };
 
   // A space stands for any run of spaces and tabs.
   explicit CellSplitter(char delimiter) : delimiter_(delimiter) {}
 
-  Result split(std::string_view line);
+  Result split(std::string_view line, Quotes quotes = Quotes::enclose_cells);
   // Valid until the next split, and while the line is.
   std::span<const std::string_view> cells() const { return cells_; }
   // Without the empty cells at the end.

@@ -21,11 +21,13 @@ constexpr ByRole<std::string_view> kUsualNames{{
     "cachekey key objid objectid url requesturl requesturi clientrequesturi uri csuristem target "
     "requestpath path object obj filename file id request",
     "objectbytes objsize objectsize size sizebytes sizeb bodybytessent contentlength bytes "
-    "bytessent scbytes edgeresponsebytes responsebytes responsesize filesize length",
+    "bytessent scbytes edgeresponsebytes responsebytes responsesize filesize length sccontentlen",
     "xhostheader cshost clientrequesthost requesthost httphost vhost host",
     "csuriquery querystring query args",
     "method requestmethod httpmethod csmethod clientrequestmethod",
     "status statuscode httpstatus scstatus edgeresponsestatus responsecode response",
+    "xedgeresulttype resulttype",
+    "sccontentlen",
 }};
 
 std::string simplified(std::string_view name) {
@@ -94,6 +96,8 @@ Columns find_columns(std::span<const std::string> names, const ChosenColumns& ch
   }
   for (std::size_t role = 0; role < kRoleNames.size(); ++role) {
     if (!chosen.values[role].empty()) continue;
+    // It would overrule the size that the user chose.
+    if (static_cast<Role>(role) == Role::content_length && !chosen[Role::size].empty()) continue;
     auto& index = columns.index.values[role];
     for (std::string_view usual = kUsualNames.values[role]; !index && !usual.empty();) {
       index = position(unclaimed, take_word(usual));
@@ -106,10 +110,22 @@ Columns find_columns(std::span<const std::string> names, const ChosenColumns& ch
   return columns;
 }
 
-bool size_includes_headers(const Columns& columns, std::span<const std::string> names) {
+SizeKind size_kind(const Columns& columns, std::span<const std::string> names) {
   const auto index = columns.index[Role::size];
   const std::string name = index && *index < names.size() ? simplified(names[*index]) : "";
-  return name == "bytessent" || name == "scbytes" || name == "edgeresponsebytes";
+  if (name == "bytessent" || name == "scbytes" || name == "edgeresponsebytes") {
+    return SizeKind::with_headers;
+  }
+  // A status beside it shows a server's log, rather than a trace that was made from one.
+  const bool is_vague = name == "bytes" || name == "responsebytes" || name == "responsesize";
+  return is_vague && columns.index[Role::status] ? SizeKind::unknown : SizeKind::body;
+}
+
+bool promises_no_order(std::span<const std::string> names) {
+  return std::ranges::any_of(names, [](const std::string& spelled) {
+    const std::string name = simplified(spelled);
+    return name.starts_with("xedge") || name == "sccontentlen" || name == "edgestarttimestamp";
+  });
 }
 
 std::string vet_columns(const Columns& columns, std::span<const std::string> names,

@@ -6,15 +6,17 @@
 #include <string>
 #include <string_view>
 
+#include "lab/trace/size_tolerance.hpp"
 #include "lab/trace/times.hpp"
 
 namespace larder::trace {
 
 // What a column of a table, or a field of a log line, can mean.
-enum class Role { time, date, id, size, host, query, method, status };
+enum class Role { time, date, id, size, host, query, method, status, result, content_length };
 
-inline constexpr auto kRoleNames = std::to_array<std::string_view>(
-    {"time", "date", "id", "size", "host", "query", "method", "status"});
+inline constexpr auto kRoleNames =
+    std::to_array<std::string_view>({"time", "date", "id", "size", "host", "query", "method",
+                                     "status", "result", "content-length"});
 
 template <typename Value>
 struct ByRole {
@@ -44,8 +46,11 @@ struct Columns {
 // punctuation in a name do not matter. Without names, only chosen numbers count.
 Columns find_columns(std::span<const std::string> names, const ChosenColumns& chosen);
 
-// True for the size columns of nginx, CloudFront, IIS and Cloudflare that count the whole response.
-bool size_includes_headers(const Columns& columns, std::span<const std::string> names);
+// What the size column counts, as far as its name tells.
+SizeKind size_kind(const Columns& columns, std::span<const std::string> names);
+
+// True for the fields of CloudFront and Cloudflare, whose files mix the lines of many servers.
+bool promises_no_order(std::span<const std::string> names);
 
 // Throws BadLine if a column is missing that is needed or was chosen. Returns a sentence on the
 // choice, or nothing where there was no other.

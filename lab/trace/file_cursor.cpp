@@ -1,17 +1,25 @@
 #include "lab/trace/file_cursor.hpp"
 
+#include <algorithm>
+
 #include "base/error.hpp"
-#include "base/hash.hpp"
 #include "lab/trace/oracle_general.hpp"
 
 namespace larder::trace {
 namespace {
 
-using namespace std::chrono_literals;
-
-// Beyond any long download, and the hour that local time repeats in autumn.
-constexpr Duration kLongestLateness = 2h;
 constexpr std::uint64_t kRequestsBetweenChecks = 65'536;
+// 10 MiB for each open file that is so long.
+constexpr std::size_t kRequestsSortedAtOnce = 262'144;
+constexpr std::string_view kSorted = "Sorted lines that were not in the order of time";
+
+bool is_later(const Record& one, const Record& other) {
+  return std::pair(one.request.time, one.place) > std::pair(other.request.time, other.place);
+}
+
+Time time_of(const Record& record) {
+  return record.request.time;
+}
 
 class FileStream final : public Stream {
  public:
@@ -47,68 +55,107 @@ std::unique_ptr<Records> open_records(const File& file, const ReadOptions& optio
 }  // namespace
 
 FileCursor::FileCursor(const File& file, const ReadOptions& options, Pass& pass)
-    : file_(file),
-      pass_(pass),
-      records_(open_records(file, options, pass)),
-      has_times_(records_->has_times()) {}
+    : pass_(pass), records_(open_records(file, options, pass)), traits_(records_->traits()) {
+  read_ahead();
+  choose_tolerance(options);
+}
+
+bool FileCursor::read(Record& record) {
+  has_ended_ = has_ended_ || !records_->next(record);
+  return !has_ended_;
+}
+
+void FileCursor::read_ahead() {
+  const std::size_t most = traits_.is_unordered ? kRequestsSortedAtOnce : kRequestsReadAhead;
+  for (Record record; ahead_.size() < most && read(record);) ahead_.push_back(record);
+  if (traits_.is_unordered) {
+    if (!std::ranges::is_sorted(ahead_, {}, time_of)) pass_.tally.assumptions.emplace(kSorted);
+    std::ranges::make_heap(ahead_, is_later);
+    return;
+  }
+  if (has_ended_ && traits_.has_times) sort_if_refused();
+  std::ranges::reverse(ahead_);
+}
+
+// Times that are not dates may start again in each of several joined traces, so they do not show
+// which request came first.
+void FileCursor::sort_if_refused() {
+  TimeOrder order;
+  for (const Record& record : ahead_) order.add(record.request.time, record.place);
+  if (!order.is_newest_first() && !order.goes_back_by_hours()) return;
+  if (!std::ranges::all_of(ahead_, is_dated, time_of)) return;
+  if (order.is_newest_first()) std::ranges::reverse(ahead_);
+  std::ranges::stable_sort(ahead_, {}, time_of);
+  pass_.tally.assumptions.emplace(kSorted);
+}
+
+void FileCursor::choose_tolerance(const ReadOptions& options) {
+  if (options.size_tolerance) {
+    tolerance_ = {*options.size_tolerance};
+  } else {
+    tolerance_ = records_->size_tolerance().value_or(pass_.found_tolerance);
+    is_tolerance_guessed_ = traits_.size_kind == SizeKind::unknown;
+    if (is_tolerance_guessed_) pass_.found_tolerance = tolerance_;
+  }
+  tolerance_reason_ = tolerance_.describe();
+}
 
 bool FileCursor::advance() {
-  const bool more = records_->next(request_);
-  if (!more || ++requests_ % kRequestsBetweenChecks == 0) check_order();
+  const bool more = traits_.is_unordered ? take_earliest() : take_in_turn();
+  if (!traits_.is_unordered && (!more || ++requests_ % kRequestsBetweenChecks == 0)) {
+    order_.check(traits_.name);
+  }
   if (!more) return false;
-  if (has_times_) keep_order();
-  if (request_.size == 0) {
-    request_.size = 1;
+  if (traits_.has_times) keep_order();
+  if (record_.request.size == 0) {
+    record_.request.size = 1;
     adjusted("a size of zero counts as one byte");
   }
-  if (records_->sizes_include_headers()) steady_size();
+  if (tolerance_.bytes > 0) steady_size();
   return true;
 }
 
-void FileCursor::adjusted(std::string_view reason) {
-  Tally::note(pass_.tally.adjusted, reason, file_.name(), records_->place());
+bool FileCursor::take_in_turn() {
+  if (ahead_.empty()) return read(record_);
+  record_ = ahead_.back();
+  ahead_.pop_back();
+  return true;
 }
 
-// A hit has other headers than a miss, and a new size would pass for a new version of the object.
-void FileCursor::steady_size() {
-  constexpr std::size_t kSlots = 1 << 20;
-  constexpr std::uint64_t kHeaderSlack = 512;
-  pass_.recent_sizes.resize(kSlots);
-  auto& [id, size] = pass_.recent_sizes[hash64(request_.id) % kSlots];
-  const std::uint64_t change = std::max(size, request_.size) - std::min(size, request_.size);
-  if (id != request_.id || size == 0 || change > kHeaderSlack) {
-    id = request_.id;
-    size = request_.size;
-  } else if (change > 0) {
-    request_.size = size;
-    adjusted("the size counts headers, so a change of up to 512 bytes was ignored");
+bool FileCursor::take_earliest() {
+  if (ahead_.empty()) return false;
+  std::ranges::pop_heap(ahead_, is_later);
+  record_ = ahead_.back();
+  if (read(ahead_.back())) {
+    std::ranges::push_heap(ahead_, is_later);
+  } else {
+    ahead_.pop_back();
   }
+  return true;
 }
 
 void FileCursor::keep_order() {
-  if (request_.time > stated_ && requests_ > 1) ++rises_;
-  if (request_.time < stated_ && falls_++ == 0) first_fall_ = records_->place();
-  stated_ = request_.time;
-  request_.time = latest_ = std::max(latest_, stated_);
-  if (stated_ == latest_) return;
-  if (latest_ - stated_ > kLongestLateness && hours_late_++ == 0) {
-    first_hours_late_ = records_->place();
+  const Time latest = order_.add(record_.request.time, record_.place);
+  if (std::exchange(record_.request.time, latest) != latest) {
+    adjusted("the time went back, and was moved up to the latest so far");
   }
-  adjusted("the time went back, and was moved up to the latest so far");
 }
 
-void FileCursor::check_order() const {
-  // Servers log a request when it ends, so a few lines may run backwards by chance.
-  if (falls_ > 4 * rises_ && (falls_ >= 20 || latest_ - stated_ > 1min)) {
-    throw UserError("{}:{}: the newest request comes first: sort the file by time, oldest first",
-                    file_.name(), first_fall_);
+// Another size would pass for a new version of the object.
+void FileCursor::steady_size() {
+  const std::uint64_t size =
+      pass_.recent_sizes.steady(record_.request, record_.is_size_exact, tolerance_);
+  if (std::exchange(record_.request.size, size) == size) return;
+  adjusted(tolerance_reason_);
+  if (std::exchange(is_tolerance_guessed_, false)) {
+    pass_.tally.assumptions.emplace(
+        "The sizes seem to count headers, as Apache's %O does; --size-tolerance 0 takes them as "
+        "they stand");
   }
-  if (hours_late_ > requests_ / 4) {
-    throw UserError(
-        "{}:{}: the time goes back by hours: sort the file by time, name joined logs one by one, "
-        "or add --ignore-time",
-        file_.name(), first_hours_late_);
-  }
+}
+
+void FileCursor::adjusted(std::string_view reason) {
+  Tally::note(pass_.tally.adjusted, reason, traits_.name, record_.place);
 }
 
 }  // namespace larder::trace

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <set>
 
 #include "base/descriptors.hpp"
 #include "base/error.hpp"
@@ -22,8 +23,10 @@ struct Part {
 
 class FilesReader final : public Reader {
  public:
-  FilesReader(std::span<const Part> parts, const ReadOptions& options, std::string name)
+  FilesReader(std::span<const Part> parts, const ReadOptions& options, SizeTolerance tolerance,
+              std::string name)
       : waiting_(parts), options_(options), name_(std::move(name)) {
+    pass_.found_tolerance = tolerance;
     for (const Part& part : parts) total_bytes_ += part.file->size().value_or(0);
     batch_.reserve(kBatchRequests);
   }
@@ -89,8 +92,9 @@ class FilesSource final : public Source {
   FilesSource(const std::vector<std::string>& paths, ReadOptions options, Passes passes)
       : options_(std::move(options)) {
     if (paths.size() > 1) raise_descriptor_limit();
+    std::set<std::string_view> named;
     for (const std::string& path : paths) {
-      if (std::ranges::count(paths, path) > 1) throw UserError("{} is named twice", path);
+      if (!named.insert(path).second) throw UserError("{} is named twice", path);
       File& file = files_.emplace_back(path);
       if (passes == Passes::many || paths.size() > 1) file.spool();
       parts_.push_back({&file, parts_.size()});
@@ -99,7 +103,7 @@ class FilesSource final : public Source {
   }
 
   std::unique_ptr<Reader> open() const override {
-    return std::make_unique<FilesReader>(parts_, options_, name());
+    return std::make_unique<FilesReader>(parts_, options_, found_tolerance_, name());
   }
 
   std::string name() const override {
@@ -120,6 +124,7 @@ class FilesSource final : public Source {
       (cursor.has_times() ? with_times : without_times) = part.file;
       if (cursor.has_times()) part.start = cursor.request().time;
     }
+    found_tolerance_ = pass.found_tolerance;
     if (with_times != nullptr && without_times != nullptr) {
       throw UserError("{} has times and {} has none: add --ignore-time to read them as named",
                       with_times->name(), without_times->name());
@@ -131,6 +136,7 @@ class FilesSource final : public Source {
   ReadOptions options_;
   std::deque<File> files_;
   std::vector<Part> parts_;
+  SizeTolerance found_tolerance_;
 };
 
 }  // namespace

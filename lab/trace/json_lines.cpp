@@ -3,6 +3,7 @@
 #include <boost/json/serialize.hpp>
 
 #include "base/error.hpp"
+#include "lab/trace/json_document.hpp"
 #include "lab/trace/layout.hpp"
 #include "lab/trace/text.hpp"
 
@@ -17,6 +18,8 @@ constexpr auto kUncacheable =
                                      "no-lifetime", "authorization", "request-no-store"});
 
 constexpr std::size_t kMostFields = 512;
+constexpr std::string_view kNestedCure =
+    "if a field holds the records, take them out with jq .FIELD";
 
 // "request.uri" is a key of that name, or else the key "uri" in the object "request".
 const json::value* find_field(const json::object& object, std::string_view name) {
@@ -46,6 +49,10 @@ class JsonLines final : public Layout {
  public:
   JsonLines(const Sample& sample, const ReadOptions& options, const std::string& file) {
     std::vector<std::string> names = names_in(sample);
+    if (names.empty()) {
+      throw UserError("{}:{}: this is not a JSON object of up to 256 KiB: {}; {}", file,
+                      sample.front().number, excerpt(sample.front().text), kNestedCure);
+    }
     is_larders_ = std::ranges::count(names, "outcome") + std::ranges::count(names, "key") +
                       std::ranges::count(names, "target") + std::ranges::count(names, "route") ==
                   4;
@@ -58,16 +65,19 @@ class JsonLines final : public Layout {
     try {
       const std::string choice = vet_columns(columns, names, chosen);
       if (!is_larders_) traits_.assumption = choice;
-    } catch (const BadLine& bad) {
+    } catch (BadLine& bad) {
+      const json::object* first = parse(sample.front().text);
+      const auto is_array = [](const auto& field) { return field.value().is_array(); };
+      if (sample.size() == 1 && first != nullptr && std::ranges::any_of(*first, is_array)) {
+        bad.detail += fmt::format("; {}", kNestedCure);
+      }
       throw UserError("{}", describe(bad, file, sample.front().number));
     }
     for (std::size_t role = 0; role < kRoleNames.size(); ++role) {
       if (const auto index = columns.index.values[role]) fields_.values[role] = names[*index];
     }
-    traits_.has_time = columns.has_time();
-    traits_.has_size = columns.index[Role::size].has_value();
-    traits_.time_unit = columns.time_unit;
-    traits_.sizes_include_headers = size_includes_headers(columns, names);
+    take_traits_from(columns, names);
+    if (is_larders_) traits_.size_kind = SizeKind::body;
   }
 
   Row read(std::string_view line) override {
@@ -79,6 +89,11 @@ class JsonLines final : public Layout {
       row.cells.values[role] =
           as_text(find_field(*object, fields_.values[role]), spelled_.values[role]);
     }
+    // As text, the number 1.234 could pass for one with a thousands separator.
+    if (const json::value* size = find_field(*object, fields_[Role::size]);
+        size != nullptr && size->is_double() && contains(row.cells[Role::size], ".")) {
+      row.cells[Role::size] = spelled_[Role::size] = fmt::format("{:.4f}", size->get_double());
+    }
     if (is_larders_) apply_larders_fields(*object, row);
     return row;
   }
@@ -86,6 +101,11 @@ class JsonLines final : public Layout {
  private:
   // Null unless the line is one object. Valid until the next call.
   const json::object* parse(std::string_view line) {
+    const json::object* object = parse_strictly(line);
+    return object != nullptr ? object : parse_strictly(with_non_numbers_quoted(line));
+  }
+
+  const json::object* parse_strictly(std::string_view line) {
     value_.reset();
     parser_.reset();
     memory_.release();

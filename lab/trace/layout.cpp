@@ -29,18 +29,12 @@ bool is_json_object(std::string_view line) {
   return line.starts_with('{') && line.ends_with('}') && contains(line, "\"");
 }
 
-bool opens_json_document(std::string_view line) {
-  return line == "[" || line == "{" || line.starts_with("[{");
-}
-
 Format detect(const Sample& sample, const ReadOptions& options, const std::string& file) {
-  if (opens_json_document(trim(sample.front().text))) {
-    throw UserError("{} is not JSON with one request a line: for an array, use jq -c '.[]'", file);
-  }
   if (many_pass(sample, is_json_object)) return Format::json;
   if (options.delimiter || options.columns != ChosenColumns()) return Format::table;
   if (fits(sample, *combined_log())) return Format::combined;
   if (fits(sample, *squid_log(options))) return Format::squid;
+  if (trim(sample.front().text).starts_with("{\"")) return Format::json;
   if (many_pass(sample, [](std::string_view line) { return contains(line, {"\0", 1}); })) {
     throw UserError("{} is neither text nor an oracleGeneral trace", file);
   }
@@ -48,6 +42,15 @@ Format detect(const Sample& sample, const ReadOptions& options, const std::strin
 }
 
 }  // namespace
+
+void Layout::take_traits_from(const Columns& columns, std::span<const std::string> names) {
+  traits_.has_time = columns.has_time();
+  traits_.has_size = columns.index[Role::size].has_value();
+  traits_.has_content_length = columns.index[Role::content_length].has_value();
+  traits_.time_unit = columns.time_unit;
+  traits_.size_kind = size_kind(columns, names);
+  traits_.is_unordered = promises_no_order(names);
+}
 
 std::string describe(const BadLine& bad, const std::string& file, std::uint64_t line) {
   return fmt::format("{}:{}: {}{}{}", file, line, bad.reason, bad.detail.empty() ? "" : ": ",
@@ -64,6 +67,7 @@ std::unique_ptr<Layout> choose_layout(const Sample& sample, const ReadOptions& o
     case Format::json:
       return json_lines(sample, options, file);
     default:
+      if (auto log = w3c_log(sample, options, file)) return log;
       return table(sample, options, file);
   }
 }

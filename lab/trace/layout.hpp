@@ -18,6 +18,7 @@ struct Row {
   std::string_view variant;   // Tells objects of one id apart.
   std::string_view left_out;  // Why the line is no request, if the format itself says so.
   bool unfinished = false;    // A quoted cell goes on in the next line.
+  bool is_directive = false;  // The line describes the log, and is not worth a note.
 };
 
 struct RequestLine {
@@ -39,7 +40,11 @@ class Layout {
     bool is_log = true;  // Written by a server, so a few broken lines are to be expected.
     bool has_time = true;
     bool has_size = true;
-    bool sizes_include_headers = false;
+    bool has_content_length = false;
+    bool has_directives = false;
+    bool is_unordered = false;
+    SizeKind size_kind = SizeKind::body;
+    std::string_view size_cure = "add a column named size, or use --sizes-from";
     char plain_delimiter = 0;  // Set when a row is time, id and size, and nothing else.
     std::optional<TimeUnit> time_unit;
     std::uint64_t header_line = 0;
@@ -54,9 +59,12 @@ class Layout {
   const Traits& traits() const { return traits_; }
 
  protected:
+  void take_traits_from(const Columns& columns, std::span<const std::string> names);
+
   Traits traits_;
 };
 
+inline constexpr std::string_view kFieldsDirective = "#Fields:";
 inline constexpr std::string_view kCutShort = "the transfer was cut short, so the size is unknown";
 
 // The common and combined logs of nginx, Apache, varnishncsa and Larder.
@@ -64,11 +72,14 @@ std::unique_ptr<Layout> combined_log();
 // The native log of Squid and Traffic Server.
 std::unique_ptr<Layout> squid_log(const ReadOptions& options);
 
-// These two find their columns in a sample that is not empty, or throw UserError, naming `file`.
+// These find their columns in a sample that is not empty, or throw UserError, naming `file`.
 std::unique_ptr<Layout> json_lines(const Sample& sample, const ReadOptions& options,
                                    const std::string& file);
 std::unique_ptr<Layout> table(const Sample& sample, const ReadOptions& options,
                               const std::string& file);
+// Null if the sample has no #Fields line.
+std::unique_ptr<Layout> w3c_log(const Sample& sample, const ReadOptions& options,
+                                const std::string& file);
 
 // "access.log:17: the reason: the detail".
 std::string describe(const BadLine& bad, const std::string& file, std::uint64_t line);

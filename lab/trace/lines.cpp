@@ -1,6 +1,7 @@
 #include "lab/trace/lines.hpp"
 
 #include "lab/trace/bad_line.hpp"
+#include "lab/trace/json_document.hpp"
 #include "lab/trace/text.hpp"
 
 namespace larder::trace {
@@ -19,6 +20,8 @@ std::string_view without_byte_order_mark(std::string_view line) {
 Lines::Lines(Window window, const std::string& name)
     : window_(with_plain_line_ends(decoded(std::move(window), name))) {
   skip_zeros();
+  is_json_document_ = trace::is_json_document(window_.peek(Window::kLargest));
+  if (is_json_document_) window_ = as_json_lines(std::move(window_), name);
 }
 
 // A log that is truncated under its writer, as logrotate's copytruncate does, starts with a hole.

@@ -18,11 +18,14 @@ struct SampleLine {
 // The first lines of a file that are not blank, from which its layout is told.
 using Sample = std::vector<SampleLine>;
 
-// The lines of a text in any of the usual encodings, with any kind of line end.
+// The lines of a text in any of the usual encodings, with any kind of line end. In a JSON
+// array, each record counts as a line.
 class Lines {
  public:
   // `name` is for errors.
   Lines(Window window, const std::string& name);
+
+  bool is_json_document() const { return is_json_document_; }
 
   // Takes nothing from the file.
   Sample sample();
@@ -37,6 +40,7 @@ class Lines {
   void skip_line();
 
   Window window_;
+  bool is_json_document_ = false;
   std::uint64_t number_ = 0;
 };
 

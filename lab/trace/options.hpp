@@ -22,6 +22,8 @@ struct ReadOptions {
   ChosenColumns columns;
   std::optional<TimeUnit> time_unit;
   std::optional<DateOrder> date_order;
+  // Sizes of one object that differ by no more are one version. See SizeTolerance.
+  std::optional<std::uint64_t> size_tolerance;
   bool ignore_time = false;
   bool ignore_query = false;
   // A bad line of a log is always left out and counted; in a table it is an error without this.

@@ -23,7 +23,7 @@ class OracleRecords final : public Records {
   OracleRecords(Window window, const std::string& file, bool has_times)
       : window_(std::move(window)), file_(file), has_times_(has_times) {}
 
-  bool next(Request& request) override {
+  bool next(Record& into) override {
     const std::string_view bytes = window_.peek(sizeof(OracleRecord));
     if (bytes.empty()) return false;
     ++place_;
@@ -35,12 +35,12 @@ class OracleRecords final : public Records {
       throw UserError("{}: record {} is not in the oracleGeneral format", file_, place_);
     }
     window_.skip(sizeof record);
-    request = {Time(std::chrono::seconds(std::uint32_t{record.seconds})), record.id, record.size};
+    const Time time(std::chrono::seconds(std::uint32_t{record.seconds}));
+    into = {{time, record.id, record.size}, place_};
     return true;
   }
 
-  std::uint64_t place() const override { return place_; }
-  bool has_times() const override { return has_times_; }
+  Traits traits() const override { return {.name = file_, .has_times = has_times_}; }
 
  private:
   Window window_;

@@ -14,7 +14,10 @@ bool is_status(std::string_view text) {
 // [host] client ident user [time] [host] "METHOD target HTTP/1.1" status bytes anything
 class CombinedLog final : public Layout {
  public:
-  CombinedLog() { traits_.name = "common or combined log"; }
+  CombinedLog() {
+    traits_.name = "common or combined log";
+    traits_.size_kind = SizeKind::unknown;
+  }
 
   Row read(std::string_view line) override {
     const auto [time_end, request_start] = find_time_and_request(line);
@@ -91,7 +94,7 @@ class SquidLog final : public Layout {
   explicit SquidLog(bool ignore_query) : ignore_query_(ignore_query) {
     traits_.name = "Squid log";
     traits_.time_unit = TimeUnit::s;
-    traits_.sizes_include_headers = true;
+    traits_.size_kind = SizeKind::with_headers;
   }
 
   Row read(std::string_view line) override {

@@ -203,6 +203,18 @@ std::vector<std::string> Tally::notes() const {
   return notes;
 }
 
+std::string Tally::warnings() const {
+  std::string lines;
+  if (!has_sizes) {
+    lines += "Warning: objects without a size count as one byte, so the bytes are not real.\n";
+  }
+  if (unreadable_lines > 0) {
+    lines += fmt::format("Warning: the figures leave out {} that could not be read.\n",
+                         count_of(unreadable_lines, "line"));
+  }
+  return lines;
+}
+
 std::unique_ptr<Source> from_memory(std::vector<Request> requests, std::string name) {
   return std::make_unique<MemorySource>(std::move(requests), std::move(name));
 }

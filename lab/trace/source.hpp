@@ -42,6 +42,9 @@ struct Tally {
   std::set<std::string> assumptions;
   std::set<std::string> formats;
   bool has_times = true;
+  bool has_sizes = true;  // False if any file has none.
+  // Of those left out, the lines that may have been requests, such as one whose size is null.
+  std::uint64_t unreadable_lines = 0;
 
   // `place` is a line's number in `file`.
   static void note(Counts& counts, std::string_view reason, const std::string& file,
@@ -50,6 +53,8 @@ struct Tally {
   std::uint64_t lines_left_out() const;
   // A sentence for each reason, for standard error or a report. Empty for a clean trace.
   std::vector<std::string> notes() const;
+  // A line for each gap in the trace that makes figures wrong, to print with the figures.
+  std::string warnings() const;
 };
 
 // One pass over a trace, for one thread. It must not outlive its source.

@@ -1,25 +1,25 @@
 #include "base/error.hpp"
 #include "lab/trace/cells.hpp"
 #include "lab/trace/layout.hpp"
+#include "lab/trace/numbers.hpp"
 #include "lab/trace/text.hpp"
 
 namespace larder::trace {
 namespace {
 
 constexpr std::size_t kMostTitleLines = 30;
-constexpr std::string_view kW3cHeader = "#Fields:";
 constexpr std::string_view kColumnsCure =
     "if it is a table, say what is where, as in --columns time=1,id=2,size=3";
 
 bool is_number(std::string_view cell) {
-  return !cell.empty() && is_digit(cell.front()) && to_number<double>(cell);
+  return plain_number(cell, '.') || plain_number(cell, ',');
 }
 
 bool starts_with_digit(std::string_view cell) {
   return !cell.empty() && is_digit(cell.front());
 }
 
-// CSV, TSV, W3C logs, and the space-separated traces of LRB, webcachesim and webtracereplay.
+// CSV, TSV, and the space-separated traces of LRB, webcachesim and webtracereplay.
 class Table final : public Layout {
  public:
   Table(const Sample& sample, const ReadOptions& options, const std::string& file)
@@ -27,8 +27,10 @@ class Table final : public Layout {
     traits_.is_log = false;
     std::uint64_t at = sample.front().number;
     try {
-      if (find_header(sample, options.columns)) {
+      if (find_header(sample, options.columns) ||
+          (!options.delimiter && find_header_with_other_delimiter(sample, options.columns))) {
         traits_.assumption = vet_columns(columns_, header_, options.columns);
+        skip_units(sample);
       } else {
         const auto rows = skip_titles(sample, options.columns);
         at = traits_.first_line = rows.front().number;
@@ -41,10 +43,7 @@ class Table final : public Layout {
     traits_.name = splitter_.delimiter() == ' '    ? "space-separated table"
                    : splitter_.delimiter() == '\t' ? "TSV"
                                                    : "CSV";
-    traits_.has_time = columns_.has_time();
-    traits_.has_size = columns_.index[Role::size].has_value();
-    traits_.time_unit = columns_.time_unit;
-    traits_.sizes_include_headers = size_includes_headers(columns_, header_);
+    take_traits_from(columns_, header_);
     for (const auto& index : columns_.index.values) {
       if (index) least_width_ = std::max(least_width_, *index + 1);
     }
@@ -81,10 +80,9 @@ class Table final : public Layout {
   }
 
   std::vector<std::string> names_in(std::string_view line) const {
-    const bool is_w3c = line.starts_with(kW3cHeader);
-    if (is_w3c) line.remove_prefix(kW3cHeader.size());
+    if (line.starts_with(kFieldsDirective)) line.remove_prefix(kFieldsDirective.size());
     if (line.starts_with('#') && splitter_.delimiter() == ' ') line.remove_prefix(1);
-    CellSplitter splitter(is_w3c ? ' ' : splitter_.delimiter());
+    CellSplitter splitter(splitter_.delimiter());
     if (splitter.split(line) != CellSplitter::Result::done) return {};
     return {splitter.cells().begin(), splitter.cells().end()};
   }
@@ -100,8 +98,7 @@ class Table final : public Layout {
       if (columns.found_by_name <= columns_.found_by_name) continue;
       // A title such as "Traffic by URL" splits at blanks too, and "url" may be a title itself.
       const bool may_be_title = splitter_.delimiter() == ' ' || names.size() == 1;
-      if (may_be_title && names.size() != usual_width && !line.text.starts_with(kW3cHeader))
-        continue;
+      if (may_be_title && names.size() != usual_width) continue;
       columns_ = columns;
       header_ = std::move(names);
       traits_.header_line = line.number;
@@ -109,6 +106,40 @@ class Table final : public Layout {
     traits_.first_line = traits_.header_line + 1;
     width_ = header_.size();
     return traits_.header_line > 0;
+  }
+
+  // A User-Agent's semicolons can split the rows as evenly as the true delimiter does, but they
+  // do not split the header.
+  bool find_header_with_other_delimiter(const Sample& sample, const ChosenColumns& chosen) {
+    const char detected = splitter_.delimiter();
+    for (const char delimiter : {'\t', ';', ',', '|', ' '}) {
+      splitter_ = CellSplitter(delimiter);
+      if (find_header(sample, chosen) && columns_.found_by_name > 1 &&
+          width_ == names_in(sample[sample.size() / 2].text).size()) {
+        return true;
+      }
+      columns_ = {};
+      header_.clear();
+      traits_.header_line = 0;
+    }
+    splitter_ = CellSplitter(detected);
+    return false;
+  }
+
+  // A row of units under the header. With any unit but bytes it stays, and stops the run.
+  void skip_units(const Sample& sample) {
+    const auto row = std::ranges::upper_bound(sample, traits_.header_line, {}, &SampleLine::number);
+    const auto size_at = columns_.index[Role::size];
+    if (row == sample.end() || !size_at || std::ranges::any_of(row->text, is_digit)) return;
+    const std::vector<std::string> cells = names_in(row->text);
+    std::string unit = *size_at < cells.size() ? cells[*size_at] : "";
+    std::erase_if(unit, [](char c) { return c == '(' || c == ')' || c == '[' || c == ']'; });
+    const std::size_t id_at = *columns_.index[Role::id];
+    const bool has_none = unit == "-" && id_at < cells.size() && cells[id_at].empty();
+    if (has_none || unit == "B" || equal_ignoring_case(unit, "bytes") ||
+        equal_ignoring_case(unit, "byte")) {
+      traits_.first_line = row->number + 1;
+    }
   }
 
   // The sample from the first row on. Without a header, a row shows by its numbers.

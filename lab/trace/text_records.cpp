@@ -1,33 +1,14 @@
-#include <cmath>
-
 #include "base/error.hpp"
 #include "base/hash.hpp"
-#include "base/units.hpp"
 #include "lab/trace/layout.hpp"
+#include "lab/trace/numbers.hpp"
 #include "lab/trace/records.hpp"
 #include "lab/trace/text.hpp"
 
 namespace larder::trace {
 namespace {
 
-// Keeps sums of sizes far from overflow, and catches a time or an id that is taken for the size.
-constexpr std::uint64_t kLargestSize = 16 * kTiB;
 constexpr int kMostLinesInRow = 64;
-
-std::uint64_t size_from(std::string_view text) {
-  if (text == "-") return 0;  // As Apache writes it.
-  if (const auto whole = to_number<std::uint64_t>(text); whole && *whole <= kLargestSize) {
-    return *whole;
-  }
-  // 1.200E+03 and 1200.0 are plain, but 1.000 may be a thousand.
-  const bool may_be_grouped = text.size() > 4 && text[text.size() - 4] == '.' &&
-                              std::ranges::all_of(text.substr(text.size() - 3), is_digit);
-  const double value = to_number<double>(text).value_or(-1);
-  if (may_be_grouped || !(value >= 0 && value <= kLargestSize) || value != std::floor(value)) {
-    throw BadLine{"the size is not a plain number of bytes", excerpt(text)};
-  }
-  return static_cast<std::uint64_t>(value);
-}
 
 // A spreadsheet saves a long number as 1.23457E+18, which makes many ids one.
 bool is_rounded_number(std::string_view id) {
@@ -65,26 +46,39 @@ bool is_time_of_day(std::string_view text) {
   return text.find(':') <= 2;
 }
 
+// CloudFront writes a hyphen for a response that has none.
+bool has_content_length(const Row& row) {
+  return !row.cells[Role::content_length].empty() && row.cells[Role::content_length] != "-";
+}
+
 class TextRecords final : public Records {
  public:
   TextRecords(Window window, const std::string& file, const ReadOptions& options, Tally& tally)
       : file_(file), options_(options), tally_(tally), lines_(std::move(window), file) {
+    if (lines_.is_json_document()) file_ += ":record";
     const Sample sample = lines_.sample();
     if (sample.empty()) return;
-    layout_ = choose_layout(sample, options, file);
+    layout_ = lines_.is_json_document() ? json_lines(sample, options, file_)
+                                        : choose_layout(sample, options, file_);
     traits_ = layout_->traits();
     traits_.has_time = traits_.has_time && !options.ignore_time;
-    if (options.size_of) traits_.plain_delimiter = 0;
+    if (lines_.is_json_document()) traits_.name = "JSON records";
+    if (options.size_of) {
+      traits_.plain_delimiter = 0;
+      traits_.size_kind = SizeKind::body;
+    }
     times_ = {options.time_unit ? options.time_unit : traits_.time_unit, options.date_order};
-    if (traits_.has_time && !options.date_order) preview_times(sample);
+    preview(sample);
     tally.formats.emplace(traits_.name);
     if (!traits_.assumption.empty()) tally.assumptions.insert(traits_.assumption);
-    if (!traits_.has_size && !options.size_of) {
-      tally.assumptions.insert("The trace has no sizes, so each object counts as one byte");
+    // One sentence names the first file, as there may be thousands.
+    if (!traits_.has_size && !options.size_of && std::exchange(tally.has_sizes, false)) {
+      tally.assumptions.insert(fmt::format("{} has no sizes, so each object counts as one byte: {}",
+                                           file, traits_.size_cure));
     }
   }
 
-  bool next(Request& request) override {
+  bool next(Record& record) override {
     while (true) {
       std::string_view line;
       try {
@@ -92,7 +86,8 @@ class TextRecords final : public Records {
         const auto next_line = lines_.next();
         if (!next_line) break;
         line = *next_line;
-        if (take_plain(line, request) || take(line, request)) return true;
+        record.place = place_;
+        if (take_plain(line, record.request) || take(line, record)) return true;
       } catch (const BadLine& bad) {
         refuse(line, bad);
       }
@@ -101,15 +96,26 @@ class TextRecords final : public Records {
     return false;
   }
 
-  std::uint64_t place() const override { return place_; }
-  bool has_times() const override { return traits_.has_time; }
-  bool sizes_include_headers() const override { return traits_.sizes_include_headers; }
+  Traits traits() const override {
+    return {file_, traits_.has_time, traits_.has_time && traits_.is_unordered, traits_.size_kind};
+  }
+
+  std::optional<SizeTolerance> size_tolerance() const override {
+    // A size that counts all the headers may follow a Content-Length, which counts none.
+    if (traits_.has_content_length && !options_.size_of) {
+      return SizeTolerance{SizeTolerance::kHandshake};
+    }
+    return evidence_.tolerance(traits_.size_kind);
+  }
 
  private:
-  void preview_times(const Sample& sample) {
+  void preview(const Sample& sample) {
     for (const SampleLine& line : sample) {
+      if (line.number < traits_.first_line) continue;
       try {
-        if (line.number >= traits_.first_line) times_.preview(time_text(layout_->read(line.text)));
+        const Row row = layout_->read(line.text);
+        if (traits_.has_time) times_.preview(time_text(row));
+        sizes_.preview(row.cells[Role::size]);
       } catch (const BadLine&) {
         continue;  // It is dealt with when its turn comes.
       }
@@ -138,20 +144,50 @@ class TextRecords final : public Records {
   }
 
   // False for a line that holds no request. Throws BadLine.
-  bool take(std::string_view& line, Request& request) {
+  bool take(std::string_view& line, Record& record) {
     if (trim(line).empty() || place_ == traits_.header_line) return false;
     if (!layout_) throw UserError("{} starts with 256 KiB of blank lines", file_);
-    if (place_ < traits_.first_line) return leave_out("the line stands above the table");
-    Row row = read_row(line);
-    split_request_line(row);
-    std::string_view reason = why_not_counted(row.cells[Role::method], row.cells[Role::status]);
-    if (!row.left_out.empty() && (reason.empty() || row.cells[Role::id].empty())) {
-      reason = row.left_out;
+    if (place_ < traits_.first_line) {
+      if (traits_.has_directives && line.starts_with('#')) return false;
+      return leave_out("the line stands above the table");
     }
-    if (reason.empty() && is_total(line, row)) reason = "the line is a total";
-    if (reason.empty()) request = interpret(row);
+    Row row = read_row(line);
+    if (row.is_directive) return false;
+    split_request_line(row);
+    const std::string_view reason = why_left_out(line, row);
+    if (reason.empty()) {
+      record.request = interpret(row);
+      record.is_size_exact = has_content_length(row);
+    }
+    if (traits_.size_kind != SizeKind::body && requests_ < kRequestsReadAhead) {
+      add_evidence(row, reason.empty() ? &record.request : nullptr);
+    }
     ++good_lines_;
     return reason.empty() || leave_out(reason);
+  }
+
+  std::string_view why_left_out(std::string_view line, const Row& row) const {
+    if (is_total(line, row)) return "the line is a total";
+    const std::string_view reason =
+        why_not_counted(row.cells[Role::method], row.cells[Role::status]);
+    if (!row.left_out.empty() && (reason.empty() || row.cells[Role::id].empty())) {
+      return row.left_out;
+    }
+    // CloudFront logs 200 with this result when the client has gone.
+    const bool is_cut_short = row.cells[Role::result] == "Error" && !has_content_length(row);
+    return reason.empty() && is_cut_short ? kCutShort : reason;
+  }
+
+  // `request` is null for a line that is left out.
+  void add_evidence(const Row& row, const Request* request) {
+    const std::string_view status = row.cells[Role::status];
+    if (request != nullptr) {
+      ++requests_;
+      evidence_.add(*request, row.cells[Role::id]);
+    } else if ((status == "304" || status == "204") && !row.cells[Role::id].empty()) {
+      evidence_.add_bodyless(id_of(row),
+                             to_number<std::uint64_t>(row.cells[Role::size]).value_or(0));
+    }
   }
 
   Row read_row(std::string_view& line) {
@@ -173,7 +209,11 @@ class TextRecords final : public Records {
   bool is_total(std::string_view line, const Row& row) const {
     const bool says_so = equal_ignoring_case(line.substr(0, 5), "total") ||
                          equal_ignoring_case(row.cells[Role::id], "total");
-    return says_so && to_number<std::uint64_t>(row.cells[Role::size]) == bytes_;
+    const auto is_sum = [&](char decimal_mark) {
+      const auto plain = plain_number(row.cells[Role::size], decimal_mark);
+      return plain && to_number<double>(*plain) == static_cast<double>(bytes_);
+    };
+    return says_so && (is_sum('.') || is_sum(','));
   }
 
   Request interpret(const Row& row) {
@@ -184,10 +224,22 @@ class TextRecords final : public Records {
       if (!size) throw BadLine{"the file of sizes lacks the id", excerpt(row.cells[Role::id])};
       request.size = *size;
     } else if (traits_.has_size) {
-      request.size = size_from(row.cells[Role::size]);
+      request.size = size_of(row);
     }
     bytes_ += request.size;
     return request;
+  }
+
+  std::uint64_t size_of(const Row& row) {
+    std::string_view text = row.cells[has_content_length(row) ? Role::content_length : Role::size];
+    // Apache's hyphen means no bytes, but CloudFront's means no value.
+    if (text == "-" && traits_.has_content_length) text = {};
+    const bool had_guessed = sizes_.has_guessed();
+    const std::uint64_t size = sizes_.parse(text);
+    if (sizes_.has_guessed() && !had_guessed) {
+      tally_.assumptions.insert("Took the comma or point in a size for a thousands separator");
+    }
+    return size;
   }
 
   std::string_view time_text(const Row& row) {
@@ -224,7 +276,7 @@ class TextRecords final : public Records {
   }
 
   void refuse(std::string_view line, const BadLine& bad) {
-    if (is_remark(line)) {
+    if (is_remark(line) && !(bad.is_fatal && traits_.has_directives)) {
       leave_out("the line is a comment");
       return;
     }
@@ -233,16 +285,20 @@ class TextRecords final : public Records {
     if (!traits_.is_log && !options_.skip_bad_lines) {
       throw UserError("{} (--skip-bad-lines leaves such lines out)", first_fault_);
     }
+    ++tally_.unreadable_lines;
     leave_out(bad.reason);
   }
 
-  const std::string& file_;
+  std::string file_;
   const ReadOptions& options_;
   Tally& tally_;
   Lines lines_;
   std::unique_ptr<Layout> layout_;  // Null for a file of blank lines.
   Layout::Traits traits_;
   TimeParser times_{std::nullopt, std::nullopt};
+  SizeParser sizes_;
+  SizeEvidence evidence_;
+  std::uint64_t requests_ = 0;  // Of those in `evidence_`.
   std::uint64_t place_ = 0;
   std::uint64_t good_lines_ = 0;
   std::uint64_t bad_lines_ = 0;

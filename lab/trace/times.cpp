@@ -7,6 +7,7 @@
 
 #include "base/units.hpp"
 #include "lab/trace/bad_line.hpp"
+#include "lab/trace/numbers.hpp"
 #include "lab/trace/text.hpp"
 
 namespace larder::trace {
@@ -81,7 +82,9 @@ std::optional<std::string> from_log_date(std::string_view text) {
 // A long double holds every 64-bit number exactly.
 std::optional<long double> to_quantity(std::string_view text) {
   if (const auto whole = to_number<std::uint64_t>(text)) return *whole;
-  return to_number<double>(text);
+  if (const auto fraction = to_number<double>(text)) return *fraction;
+  const auto plain = plain_number(text);
+  return plain ? to_quantity(*plain) : std::nullopt;
 }
 
 TimeUnit unit_by_magnitude(long double value) {
@@ -113,8 +116,8 @@ Time TimeParser::parse(std::string_view text) {
 }
 
 std::optional<Time> TimeParser::from_number(std::string_view text) {
-  const auto value = to_quantity(text);
-  if (!value || !date_format_.empty()) return std::nullopt;
+  const auto value = date_format_.empty() ? to_quantity(text) : std::nullopt;
+  if (!value) return std::nullopt;
   if (!unit_) {
     // As milliseconds, 20240301100000 would lie six centuries ahead.
     if (text.size() == 14 && *value >= 19e12L && *value < 21e12L) {

@@ -211,5 +211,12 @@ TEST(ReplayCommand, ReportsAsJsonAndFailsOnErrors) {
   EXPECT_TRUE(contains(bad.err, "cannot connect")) << bad.err;
 }
 
+TEST(ReplayCommand, SaysWithItsResultsThatTheTraceHasNoSizes) {
+  const Origin origin({.default_size = 10});
+  const test::Finished got = test::run_larder(
+      {"replay", "-", "--target", origin.url(), "--send-size"}, "time,url\n1,/a\n");
+  EXPECT_TRUE(got.out.starts_with("Warning: objects without a size")) << got.out << got.err;
+}
+
 }  // namespace
 }  // namespace larder::live

@@ -2,95 +2,17 @@
 
 #include <random>
 
-#include "base/error.hpp"
-#include "lab/trace/files.hpp"
-#include "lab/trace/output.hpp"
-#include "lab/trace/text.hpp"
-#include "tests/support/temp_dir.hpp"
+#include "tests/trace/reading.hpp"
 
 namespace larder::trace {
 namespace {
 
-using namespace std::chrono_literals;
 using namespace std::string_literals;
-
-// 2024-03-14 10:00:00 UTC.
-constexpr Time kMorning(1'710'410'400s);
-
-struct Read {
-  std::vector<Request> requests;
-  Tally tally;
-  std::string error;
-
-  // "A:100 B:200 A:100": a letter for each object as it appears, and the size.
-  std::string shape() const {
-    std::map<std::uint64_t, char> letters;
-    std::string text;
-    for (const Request& request : requests) {
-      const char letter = letters.try_emplace(request.id, 'A' + letters.size()).first->second;
-      text += fmt::format("{}{}:{}", text.empty() ? "" : " ", letter, request.size);
-    }
-    return text + error;
-  }
-
-  std::uint64_t left_out(std::string_view part_of_reason) const {
-    for (const auto& [reason, count] : tally.left_out) {
-      if (contains(reason, part_of_reason)) return count.lines;
-    }
-    return 0;
-  }
-};
-
-// The files are named f1, f2 and so on.
-Read read_files(const std::vector<std::string>& contents, const ReadOptions& options = {}) {
-  const test::TempDir dir;
-  std::vector<std::string> paths;
-  paths.reserve(contents.size());
-  for (const auto& bytes : contents) {
-    paths.push_back(dir.write(fmt::format("f{}", paths.size() + 1), bytes));
-  }
-  Read read;
-  try {
-    read.tally = for_each_request(*open_files(paths, options), [&](const Request& request) {
-      read.requests.push_back(request);
-    });
-  } catch (const UserError& error) {
-    read.error = error.what();
-  }
-  return read;
-}
-
-Read read(const std::string& bytes, const ReadOptions& options = {}) {
-  return read_files({bytes}, options);
-}
-
-ReadOptions columns(std::string_view text) {
-  return {.columns = parse_columns(text)};
-}
-
-std::string replaced(std::string_view text, char from, std::string_view to) {
-  std::string result;
-  for (const char c : text) result += c == from ? to : std::string_view(&c, 1);
-  return result;
-}
 
 std::string widened(std::string_view ascii, std::string_view before, std::string_view after) {
   std::string wide;
   for (const char c : ascii) wide.append(before).append(1, c).append(after);
   return wide;
-}
-
-std::string compressed(std::string_view bytes, const char* name) {
-  const test::TempDir dir;
-  Output output(dir.path() / name);
-  output.write(bytes);
-  output.commit();
-  return test::read_file(dir.path() / name);
-}
-
-std::string logged(std::string_view request, std::string_view result = "200 100",
-                   std::string_view time = "14/Mar/2024:10:00:00 +0000") {
-  return fmt::format("192.0.2.1 - - [{}] \"{}\" {} \"-\" \"curl\"\n", time, request, result);
 }
 
 // Each is the same three requests, five seconds apart.
@@ -116,18 +38,17 @@ std::vector<std::string> every_text_format() {
       "#Version: 1.0\n#Fields: date time sc-bytes cs-method cs-uri-stem cs-uri-query sc-status\n"
       "2024-03-14\t10:00:00\t100\tGET\t/a\t-\t200\n2024-03-14\t10:00:05\t200\tGET\t/a\tv=2\t200\n"
       "2024-03-14\t10:00:10\t100\tGET\t/a\t-\t200\n";
-  return {lrb, csv, combined, squid, json, w3c};
-}
-
-void expect_the_three_requests(const std::string& bytes, const ReadOptions& options = {}) {
-  const Read got = read(bytes, options);
-  ASSERT_EQ(got.shape(), "A:100 B:200 A:100") << bytes;
-  EXPECT_EQ(got.requests[0].time, kMorning) << bytes;
-  EXPECT_EQ(got.requests[2].time, kMorning + 10s) << bytes;
-}
-
-void expect_error(const Read& got, std::string_view part) {
-  EXPECT_TRUE(contains(got.error, part)) << "wanted '" << part << "', got " << got.shape();
+  const std::string iis =
+      "#Fields: date time cs-uri-stem cs(User-Agent) sc-bytes\n"
+      "2024-03-14 10:00:00 /a A+(b;+c) 100\n2024-03-14 10:00:05 /b A+(b;+c) 200\n"
+      "2024-03-14 10:00:10 /a A+(b;+c) 100\n";
+  const std::string array = R"([
+  {"time": 1710410400, "url": "/a", "size": 100},
+  {"time": 1710410405, "url": "/b",
+   "size": 200}, {"time": 1710410410, "url": "/a", "size": 100}
+]
+)";
+  return {lrb, csv, combined, squid, json, w3c, iis, array};
 }
 
 TEST(Formats, SurviveEveryWayOfSavingThem) {
@@ -168,7 +89,7 @@ TEST(Formats, WhatCannotBeReadIsNamed) {
       {"\x7f"
        "ELF\2\1\1\0\0\0\0\0\0\0\0\0\3\0>\0\1\0\0\xff"s,
        "neither text nor"},
-      {"[\n  {\n    \"id\": 1\n  }\n]\n", "jq"},
+      {"[\n  {\n    \"id\": 1\n  },\n", "f1: the JSON ends early"},
       {"Dear reader,\nthis is a letter\nand no trace at all\n", "f1:1: this is no known kind"},
       {"2024/03/14 10:00:00 [error] 7#7: open() failed\n", "f1:1: this is no known kind"}};
   for (const auto& [bytes, cause] : cases) expect_error(read(bytes), cause);
