@@ -1,5 +1,7 @@
 #include "server/cluster/call.hpp"
 
+#include <absl/cleanup/cleanup.h>
+
 #include "server/cluster/greeting.hpp"
 
 namespace larder::cluster {
@@ -22,9 +24,11 @@ struct Round {
 
 Task<> take_part(origin::Pool& pool, PeerPtr peer, std::string request, Duration timeout,
                  std::shared_ptr<Round> round, std::size_t index) {
+  const absl::Cleanup count = [&] {
+    if (--round->pending == 0) round->ended->notify();
+  };
   Call call(pool, std::move(peer), timeout);
   round->answers[index] = co_await call.run_errand(std::move(request));
-  if (--round->pending == 0) round->ended->notify();
 }
 
 }  // namespace

@@ -20,6 +20,8 @@ constexpr Duration kAbsenceTime = std::chrono::hours(1);
 constexpr std::size_t kMostAbsent = 64;
 // So that the status is right also where no request goes.
 constexpr Duration kWatchInterval = std::chrono::seconds(10);
+// For the queued purges whose saving nobody waits for.
+constexpr Duration kSaveInterval = std::chrono::seconds(1);
 
 // The present settings, with those parts of `wanted` that a running node can change.
 std::optional<config::Cluster> changeable(const Link* link, std::optional<config::Cluster> wanted) {
@@ -42,13 +44,13 @@ std::optional<config::Cluster> changeable(const Link* link, std::optional<config
   keep(&config::Cluster::self, "self");
   keep(&config::Cluster::dispatcher, "dispatcher");
   keep(&config::Cluster::etcd, "etcd");
+  keep(&config::Cluster::state, "state");
   if (has_etcd) {
     keep(&config::Cluster::peers, "peers");
     keep(&config::Cluster::weight, "weight");
     keep(&config::Cluster::dispatch, "dispatch");
     keep(&config::Cluster::window, "window");
     keep(&config::Cluster::purge_log, "purge_log");
-    keep(&config::Cluster::state, "state");
   }
   return wanted;
 }
@@ -90,11 +92,15 @@ net::Task<> gather_standings(origin::Pool& pool, ViewPtr view, Duration timeout,
 Cluster::Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home,
                  origin::Dns& dns)
     : commons_(cache, controller, home.clock()), home_(home), dns_(dns) {
-  home.post([this] { home_.loop().spawn(keep_watch()); });
+  home.post([this] {
+    home_.loop().spawn(keep_watch());
+    home_.loop().spawn(keep_saving());
+  });
 }
 
 Cluster::~Cluster() {
   stop();
+  if (queue_file_) queue_file_->save();
 }
 
 std::shared_ptr<const Link> Cluster::prepare(const config::Config& config,
@@ -141,6 +147,7 @@ void Cluster::start_coordinator(const config::Config& config) {
   if (resolved.cluster->etcd) {
     coordinator = etcd::make_coordinator(resolved);
   } else {
+    if (!queue_file_) open_queue_file(resolved);
     const auto list = std::make_shared<FixedList>(*resolved.cluster, commons_.clock);
     list_ = list.get();
     coordinator = list;
@@ -150,6 +157,43 @@ void Cluster::start_coordinator(const config::Config& config) {
     coordinator_ = coordinator;
   }
   coordinator->start(*this);
+}
+
+void Cluster::open_queue_file(const config::Config& config) {
+  const std::filesystem::path directory = state_directory(config);
+  if (directory.empty()) {
+    log::warning("without cluster.state, a restart loses the purges that are queued for peers");
+  }
+  auto file = std::make_unique<QueueFile>(directory, [this] { return queued_purges(); });
+  const QueuedPurges saved = file->load();
+  const auto restored = std::make_shared<View>(View{.ring = std::make_shared<const ring::Ring>()});
+  const Duration until = commons_.clock.monotonic() + kAbsenceTime;
+
+  const std::lock_guard lock(mutex_);
+  for (const auto& [name, notice] : saved.queues) {
+    if (name == link_->self) continue;
+    restored->absent.push_back({std::make_shared<Peer>(name, home_, dns_, notice), until});
+    // It may have been taken out of the list while this node was stopped.
+    departures_.restore({name, notice.expire_all || !notice.purges.empty()});
+  }
+  for (const QueuedPurges::Departure& departure : saved.departures) departures_.restore(departure);
+  restored_ = restored;
+  queue_file_ = std::move(file);
+}
+
+QueuedPurges Cluster::queued_purges() const {
+  std::unique_lock lock(mutex_);
+  const ViewPtr current = view_ ? view_ : restored_;
+  QueuedPurges queued{.departures = departures_.list(commons_.cache.purges_asked)};
+  lock.unlock();
+  if (!current) return queued;
+  for (const PeerPtr& peer : current->others()) {
+    if (peer->owed() > 0) queued.queues.push_back({peer->name(), peer->queued()});
+  }
+  for (const View::Absent& absent : current->absent) {
+    queued.queues.push_back({absent.peer->name(), absent.peer->queued()});
+  }
+  return queued;
 }
 
 void Cluster::set_ring(RingPtr ring, RingPtr previous) {
@@ -170,9 +214,11 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
       std::ranges::count(settings.peers, settings.self, &config::Peer::address) > 0;
   view->keeps_hot_copies =
       settings.hot_size > 0 && (settings.etcd || !settings.dispatcher || is_listed);
+  view->queue_file = queue_file_.get();
+  const ViewPtr before = view_ ? view_ : std::exchange(restored_, nullptr);
   std::vector<PeerPtr> relinked;
   for (const ring::Member& member : view->ring->members()) {
-    PeerPtr& peer = view->peers.emplace_back(view_ ? view_->known_peer(member.name) : nullptr);
+    PeerPtr& peer = view->peers.emplace_back(before ? before->known_peer(member.name) : nullptr);
     if (&member == view->self) continue;
     const bool has_lost_purges =
         departures_.take(member.name, commons_.cache.purges_asked) && !peer;
@@ -182,7 +228,7 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
     if (!view_ || !view_->peer_named(member.name)) peer->await_delivery();
     peer->retry_now();
   }
-  if (view_) view->absent = absent_from(*view->ring, *view_, now);
+  if (before) view->absent = absent_from(*view->ring, *before, now);
   if (view_ && !settings.etcd) note_departures(*view->ring);
   for (const View::Absent& absent : view->absent) {
     if (absent.peer->set_link(link_)) relinked.push_back(absent.peer);
@@ -227,6 +273,14 @@ net::Task<> Cluster::keep_watch() {
     }
     forget_the_long_absent();
     running = co_await home_.loop().sleep(kWatchInterval);
+  }
+}
+
+net::Task<> Cluster::keep_saving() {
+  while (!home_.loop().stopping()) {
+    co_await home_.loop().sleep(kSaveInterval);
+    const std::lock_guard lock(mutex_);
+    if (queue_file_) queue_file_->save();
   }
 }
 

@@ -50,11 +50,14 @@ class Cluster final : public cache::Control, Host {
   void ask_standings(Duration timeout, OnStandings done) override;
 
   void start_coordinator(const config::Config& config);
+  void open_queue_file(const config::Config& config);
+  QueuedPurges queued_purges() const;
   void publish(RingPtr ring, RingPtr previous);
   void note_departures(const ring::Ring& next);
   ViewPtr view() const;
   std::shared_ptr<const Link> link() const;
   net::Task<> keep_watch();
+  net::Task<> keep_saving();
   void forget_the_long_absent();
 
   Commons commons_;
@@ -70,7 +73,10 @@ class Cluster final : public cache::Control, Host {
   std::shared_ptr<const Link> link_;
   std::shared_ptr<Coordinator> coordinator_;
   ViewPtr view_;
+  ViewPtr restored_;  // Stands in for the view before the first: its absent peers are the file's.
   Departures departures_;
+  // Last, since its thread reads the others until it is destroyed.
+  std::unique_ptr<QueueFile> queue_file_;
 };
 
 }  // namespace larder::cluster

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "policies/ring/ring.hpp"
+#include "server/cluster/queue_file.hpp"
 
 namespace larder::cluster {
 
@@ -17,6 +18,19 @@ class Departures {
   void note(std::string name, std::uint64_t purges) {
     if (departed_.size() == ring::Ring::kMaxMembers) departed_.pop_front();
     departed_.push_back({std::move(name), purges});
+  }
+
+  // For one that left before this process started, when the count of purges was 0.
+  void restore(const QueuedPurges::Departure& saved) {
+    take(saved.peer, 0);
+    note(saved.peer, saved.has_missed_purges ? UINT64_MAX : 0);
+  }
+
+  std::vector<QueuedPurges::Departure> list(std::uint64_t purges) const {
+    std::vector<QueuedPurges::Departure> all;
+    all.reserve(departed_.size());
+    for (const Departed& one : departed_) all.push_back({one.name, one.purges != purges});
+    return all;
   }
 
   // Forgets a node that is listed again. True if there have been purges since it left.

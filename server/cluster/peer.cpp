@@ -44,6 +44,7 @@ bool Peer::set_link(std::shared_ptr<const Link> link) {
     const ServerUrl url{link->settings.tls, address_in(name_)};
     way_.server = std::make_shared<origin::Server>(url, link->pooling, home_.loop().clock(), dns_);
     way_.link = std::move(link);
+    if (!owed_.empty() || owed_expiry_) start_tending();
   }
   retry_now();
   return true;
@@ -56,6 +57,7 @@ Peer::Way Peer::way() const {
 
 void Peer::mark_down(std::string_view cause) {
   const std::lock_guard lock(mutex_);
+  answers_ = false;
   if (up_.exchange(false)) log::warning("peer {} is down: {}", name_, cause);
   start_tending();
 }
@@ -94,7 +96,15 @@ void Peer::await_delivery() {
 
 std::size_t Peer::owed() const {
   const std::lock_guard lock(mutex_);
-  return owed_.size() + (owed_expiry_ ? 1 : 0);
+  return sending_.purges.size() + owed_.size() + (sending_.expire_all || owed_expiry_ ? 1 : 0);
+}
+
+Notice Peer::queued() const {
+  const std::lock_guard lock(mutex_);
+  Notice notice = sending_;
+  notice.expire_all = notice.expire_all || owed_expiry_;
+  notice.purges.insert(notice.purges.end(), owed_.begin(), owed_.end());
+  return notice;
 }
 
 void Peer::add_owed(std::span<const PurgePtr> purges) {
@@ -106,11 +116,20 @@ void Peer::add_owed(std::span<const PurgePtr> purges) {
 
 Notice Peer::take_owed() {
   const std::lock_guard lock(mutex_);
-  Notice notice{.expire_all = std::exchange(owed_expiry_, false)};
+  sending_.expire_all = std::exchange(owed_expiry_, false);
   for (std::size_t bytes = 0; !owed_.empty() && bytes < kBytesInADelivery; owed_.pop_front()) {
-    bytes += notice.purges.emplace_back(std::move(owed_.front()))->text.size() + 1;
+    bytes += sending_.purges.emplace_back(std::move(owed_.front()))->text.size() + 1;
   }
-  return notice;
+  return sending_;
+}
+
+void Peer::end_delivery(bool delivered) {
+  const std::lock_guard lock(mutex_);
+  const Notice sent = std::exchange(sending_, {});
+  answers_ = delivered;
+  if (delivered) return;
+  owed_expiry_ = owed_expiry_ || sent.expire_all;
+  add_owed(sent.purges);
 }
 
 void Peer::start_tending() {
@@ -123,6 +142,7 @@ void Peer::start_tending() {
 bool Peer::stop_tending_if_done() {
   const std::lock_guard lock(mutex_);
   if (!owed_.empty() || owed_expiry_) return false;
+  answers_ = true;
   if (!up_.exchange(true)) log::info("peer {} is up again", name_);
   next_probe_ = home_.loop().clock().monotonic() + way_.link->settings.connect_timeout;
   tending_ = false;
@@ -130,19 +150,21 @@ bool Peer::stop_tending_if_done() {
 }
 
 net::Task<bool> Peer::deliver() {
-  const Notice notice = take_owed();
-  Call call(home_, shared_from_this(), way().link->settings.connect_timeout);
-  const Said said = co_await call.run_errand(write_errand(kNotice, write_notice(notice)));
-  if (said.status == 200) co_return true;
-  {
-    const std::lock_guard lock(mutex_);
-    owed_expiry_ = owed_expiry_ || notice.expire_all;
-    add_owed(notice.purges);
+  std::string failure;
+  try {
+    std::string request = write_errand(kNotice, write_notice(take_owed()));
+    Call call(home_, shared_from_this(), way().link->settings.connect_timeout);
+    const Said said = co_await call.run_errand(std::move(request));
+    if (said.status != 200) {
+      failure = said.status == 0 ? "it did not answer a probe" : "its store is not answering";
+    }
+  } catch (const std::exception& error) {
+    // Nothing would start the probes again if this ended them.
+    failure = fmt::format("this node cannot call it: {}", error.what());
   }
-  if (!home_.loop().stopping()) {
-    mark_down(said.status == 0 ? "it did not answer a probe" : "its store is not answering");
-  }
-  co_return false;
+  end_delivery(failure.empty());
+  if (!failure.empty() && !home_.loop().stopping()) mark_down(failure);
+  co_return failure.empty();
 }
 
 // It holds the peer only while it talks to it, so one that has left the ring is soon forgotten.

@@ -30,8 +30,13 @@ class Peer : public std::enable_shared_from_this<Peer> {
     std::shared_ptr<origin::Server> server;  // Its port is 0 if the name is no address.
   };
 
-  Peer(std::string name, origin::Pool& home, origin::Dns& dns)
-      : name_(std::move(name)), home_(home), dns_(dns) {}
+  // `queued` is from before a restart. Its delivery starts with the first set_link().
+  Peer(std::string name, origin::Pool& home, origin::Dns& dns, const Notice& queued = {})
+      : name_(std::move(name)),
+        home_(home),
+        dns_(dns),
+        owed_(queued.purges.begin(), queued.purges.end()),
+        owed_expiry_(queued.expire_all) {}
 
   const std::string& name() const { return name_; }
   // True if it is a new one.
@@ -40,6 +45,8 @@ class Peer : public std::enable_shared_from_this<Peer> {
 
   // True until it fails, and again once it has answered a probe and taken all that it is owed.
   bool up() const { return up_; }
+  // False from a failure until it answers a probe, which can be well before it is up.
+  bool answers() const { return answers_; }
   void mark_down(std::string_view cause);
   // Probes it, unless that has just been done.
   void suspect();
@@ -54,7 +61,9 @@ class Peer : public std::enable_shared_from_this<Peer> {
   void owe_expiry();
   // Keeps it out of use until it has taken what it is owed, if it is owed anything.
   void await_delivery();
+  // These include the purges that are on their way to it.
   std::size_t owed() const;
+  Notice queued() const;
 
  private:
   static net::Task<> tend(std::weak_ptr<Peer> tended, origin::Pool& home, bool after_a_pause);
@@ -62,6 +71,7 @@ class Peer : public std::enable_shared_from_this<Peer> {
   void start_tending();
   bool stop_tending_if_done();
   Notice take_owed();
+  void end_delivery(bool delivered);
   void add_owed(std::span<const PurgePtr> purges);
 
   const std::string name_;
@@ -69,6 +79,7 @@ class Peer : public std::enable_shared_from_this<Peer> {
   origin::Dns& dns_;
   const std::shared_ptr<net::Signal> retry_ = net::Signal::make(home_.loop());
   std::atomic<bool> up_{true};
+  std::atomic<bool> answers_{true};
 
   mutable std::mutex mutex_;
   Way way_;
@@ -76,6 +87,7 @@ class Peer : public std::enable_shared_from_this<Peer> {
   Duration next_probe_ = Duration::min();
   std::deque<PurgePtr> owed_;
   bool owed_expiry_ = false;
+  Notice sending_;  // Taken from the two above, and not confirmed yet.
 };
 
 using PeerPtr = std::shared_ptr<Peer>;

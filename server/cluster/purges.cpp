@@ -6,6 +6,7 @@
 #include "base/log.hpp"
 #include "server/cache/purge.hpp"
 #include "server/cluster/call.hpp"
+#include "server/cluster/queue_file.hpp"
 
 namespace larder::cluster {
 namespace {
@@ -37,6 +38,12 @@ std::optional<cache::Purge> as_keyed_here(Commons& commons, const cache::Purge& 
 void owe_to_the_unlisted(const View& view, const Notice& notice) {
   if (view.settings().etcd) return;
   for (const View::Absent& absent : view.absent) absent.peer->owe(notice.purges);
+}
+
+Task<> save_queues(net::Loop& loop, QueueFile& file) {
+  const auto saved = net::Signal::make(loop);
+  file.save([saved] { saved->notify(); });
+  co_await saved->join();
 }
 
 void make_up_for_lost_purges(Commons& commons, const View& view) {
@@ -103,17 +110,22 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
   const LoggedPurge logged = co_await logging.get();
   const Duration logged_at = loop.clock().monotonic();
 
+  Notice notice{.position = logged.position};
+  notice.purges.push_back(std::make_shared<const cache::Purge>(purge));
+  const bool is_logged = logged.position != 0;
   cache::PurgeResult result;
   std::vector<PeerPtr> peers;
   for (const std::string& name : logged.members) {
-    if (PeerPtr peer = view->peer_named(name)) {
+    if (name == view->link->self) continue;
+    PeerPtr peer = view->peer_named(name);  // Null if it has only just joined.
+    // A logged purge tries a peer that is down too: without its word, the answer waits a lease.
+    if (peer && (peer->answers() || is_logged)) {
       peers.push_back(std::move(peer));
-    } else if (name != view->link->self) {
-      result.unreached.push_back(name);  // It has only just joined.
+      continue;
     }
+    if (peer) peer->owe(notice.purges);
+    result.unreached.push_back(name);
   }
-  Notice notice{.position = logged.position};
-  notice.purges.push_back(std::make_shared<const cache::Purge>(purge));
   owe_to_the_unlisted(*view, notice);
   std::string request = write_errand(kPurge, write_notice(notice));
   // The others hear of it while this node's disk works.
@@ -129,11 +141,14 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
 
   for (std::size_t i = 0; i < peers.size(); ++i) {
     (answers[i].status == 200 ? result.confirmed : result.unreached).push_back(peers[i]->name());
-    if (answers[i].status == 0 && logged.position == 0) peers[i]->owe(notice.purges);
+    if (answers[i].status != 200 && !is_logged) peers[i]->owe(notice.purges);
+  }
+  if (view->queue_file != nullptr && !(result.unreached.empty() && view->absent.empty())) {
+    co_await save_queues(loop, *view->queue_file);
   }
   commons.tally.unreached_purges += result.unreached.size();
   // Only etcd knows who is a member now, so without its log there may be others.
-  result.complete = view->settings().etcd ? logged.position != 0 : result.unreached.empty();
+  result.complete = view->settings().etcd ? is_logged : result.unreached.empty();
   const Duration hold = logged_at + logged.holds_after - loop.clock().monotonic();
   if (!result.unreached.empty() && hold > Duration(0)) result.complete = co_await loop.sleep(hold);
 
@@ -170,7 +185,7 @@ Task<> invalidate_everywhere(origin::Pool& pool, Commons& commons, ViewPtr view,
   const std::vector<Said> answers =
       co_await ask_all(pool, awaited, std::move(request), view->settings().connect_timeout);
   for (std::size_t i = 0; i < awaited.size(); ++i) {
-    if (answers[i].status == 0) awaited[i]->owe(notice.purges);
+    if (answers[i].status != 200) awaited[i]->owe(notice.purges);
   }
 }
 

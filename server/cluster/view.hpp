@@ -4,6 +4,8 @@
 
 namespace larder::cluster {
 
+class QueueFile;
+
 // The cluster as this node sees it. It never changes: a new ring or a reload makes a new one, and a
 // request keeps the one that it began with.
 struct View {
@@ -50,6 +52,7 @@ struct View {
   std::vector<Earlier> earlier;        // The latest first.
   // Those that have lately left the ring, and may come back with what they stored.
   std::vector<Absent> absent;
+  QueueFile* queue_file = nullptr;  // Null with etcd, whose log does that job.
   bool keeps_hot_copies = false;
   bool is_balanced = false;
 };

@@ -1,1 +1,1 @@
-larder_room(etcd larder_net larder_ring Boost::json OpenSSL::SSL)
+larder_room(etcd larder_state Boost::json OpenSSL::SSL)

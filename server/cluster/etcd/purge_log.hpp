@@ -4,7 +4,7 @@
 
 #include "server/cluster/etcd/client.hpp"
 #include "server/cluster/etcd/progress.hpp"
-#include "server/cluster/etcd/state_files.hpp"
+#include "server/cluster/state/state_files.hpp"
 
 namespace larder::cluster::etcd {
 

@@ -20,15 +20,6 @@ ring::Member member_of(const config::Config& config) {
   return {cluster.self.to_string(), cluster.dispatcher ? 0 : weight};
 }
 
-std::filesystem::path state_directory(const config::Config& config) {
-  if (!config.cluster->state.empty()) return config.cluster->state;
-  std::error_code missing;
-  if (config.cluster->dispatcher) return {};
-  if (is_directory(config.store.path, missing)) return config.store.path / "cluster";
-  log::warning("without cluster.state, each start needs etcd, and makes all that is stored stale");
-  return {};
-}
-
 }  // namespace
 
 Session::Session(net::Loop& loop, Client& client, Host& host, const config::Config& config)
@@ -47,6 +38,10 @@ Session::Session(net::Loop& loop, Client& client, Host& host, const config::Conf
       witnesses_(self_.name),
       work_(net::Signal::make(loop)),
       summarised_(window_number(system_clock().now(), config.cluster->window)) {
+  if (!config.cluster->dispatcher && state_directory(config).empty()) {
+    log::warning(
+        "without cluster.state, each start needs etcd, and makes all that is stored stale");
+  }
   publish_status();
 }
 

@@ -1,4 +1,4 @@
-#include "server/cluster/etcd/state_files.hpp"
+#include "server/cluster/state/state_files.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -6,16 +6,16 @@
 #include <fstream>
 
 #include "base/error.hpp"
+#include "base/hash.hpp"
 #include "base/units.hpp"
 #include "policies/ring/packing.hpp"
 
-namespace larder::cluster::etcd {
+namespace larder::cluster {
 namespace {
 
 namespace fs = std::filesystem;
 
 constexpr ring::Format kFileFormat{"file", "LCST", 1};
-constexpr std::uint64_t kLargestFile = 16 * kMiB;
 
 void sync_path(const fs::path& path) {
   const int descriptor = ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
@@ -37,6 +37,13 @@ void replace_file(const fs::path& file, std::string_view bytes) {
 }
 
 }  // namespace
+
+fs::path state_directory(const config::Config& config) {
+  if (!config.cluster->state.empty()) return config.cluster->state;
+  std::error_code missing;
+  if (config.cluster->dispatcher || !is_directory(config.store.path, missing)) return {};
+  return config.store.path / "cluster";
+}
 
 StateFiles::StateFiles(fs::path directory, std::string cluster)
     : directory_(std::move(directory)), cluster_(std::move(cluster)) {}
@@ -67,9 +74,14 @@ void StateFiles::load(const std::string& name,
 }
 
 void StateFiles::save(const std::string& name, std::string bytes, std::function<void()> done) {
+  save_latest(name, [bytes = std::move(bytes)] { return bytes; }, std::move(done));
+}
+
+void StateFiles::save_latest(const std::string& name, std::function<std::string()> make,
+                             std::function<void()> done) {
   {
     const std::lock_guard lock(mutex_);
-    if (!directory_.empty()) waiting_[name] = std::move(bytes);
+    if (!directory_.empty()) waiting_[name] = std::move(make);
     if (done) callbacks_.push_back(std::move(done));
   }
   writer_.submit([this] { write_what_waits(); });  // If one is queued, that one will do.
@@ -80,12 +92,9 @@ void StateFiles::write_what_waits() {
   const auto files = std::exchange(waiting_, {});
   const auto callbacks = std::exchange(callbacks_, {});
   lock.unlock();
-  for (const auto& [name, bytes] : files) {
-    ring::Packer out(kFileFormat);
-    out.text(cluster_);
-    out.text(bytes);
+  for (const auto& [name, make] : files) {
     try {
-      replace_file(directory_ / name, std::move(out).finish());
+      write_if_changed(name, make());
       complaint_.drop();
     } catch (const std::system_error& error) {
       complaint_.raise(fmt::format("cannot save the cluster's state in {}: {}", directory_.string(),
@@ -95,4 +104,20 @@ void StateFiles::write_what_waits() {
   for (const auto& done : callbacks) done();
 }
 
-}  // namespace larder::cluster::etcd
+void StateFiles::write_if_changed(const std::string& name, const std::string& bytes) {
+  const std::uint64_t hash = hash64(bytes);
+  if (const auto last = written_.find(name); last != written_.end() && last->second == hash) return;
+  written_.erase(name);
+  const fs::path file = directory_ / name;
+  if (bytes.empty()) {
+    if (fs::remove(file)) sync_path(directory_);
+  } else {
+    ring::Packer out(kFileFormat);
+    out.text(cluster_);
+    out.text(bytes);
+    replace_file(file, std::move(out).finish());
+  }
+  written_[name] = hash;
+}
+
+}  // namespace larder::cluster

@@ -4,7 +4,7 @@
 
 #include "base/log.hpp"
 
-namespace larder::cluster::etcd {
+namespace larder::cluster {
 
 // A warning for something that is tried again and again: it is logged when its text changes.
 class Complaint {
@@ -21,4 +21,4 @@ class Complaint {
   std::string text_;
 };
 
-}  // namespace larder::cluster::etcd
+}  // namespace larder::cluster

@@ -1,0 +1,1 @@
+larder_room(state larder_net larder_ring)
