@@ -162,9 +162,10 @@ net::Task<bool> Peer::deliver() {
     // Nothing would start the probes again if this ended them.
     failure = fmt::format("this node cannot call it: {}", error.what());
   }
-  end_delivery(failure.empty());
-  if (!failure.empty() && !home_.loop().stopping()) mark_down(failure);
-  co_return failure.empty();
+  const bool delivered = failure.empty();
+  end_delivery(delivered);
+  if (!delivered && !home_.loop().stopping()) mark_down(failure);
+  co_return delivered;
 }
 
 // It holds the peer only while it talks to it, so one that has left the ring is soon forgotten.

@@ -100,7 +100,7 @@ bool offer_certificates(SSL* session, std::span<SSL_CTX* const> candidates) {
   for (SSL_CTX* context : candidates.subspan(1)) {
     if (*std::ranges::find(candidates, key_type(context), key_type) != context) continue;
     STACK_OF(X509)* chain = nullptr;
-    SSL_CTX_get0_chain_certs(context, &chain);
+    SSL_CTX_get0_chain_certs(context, static_cast<void*>(&chain));
     if (SSL_use_cert_and_key(session, SSL_CTX_get0_certificate(context),
                              SSL_CTX_get0_privatekey(context), chain, 1) != 1) {
       return false;

@@ -29,7 +29,7 @@ export function showCluster (cluster) {
 }
 
 /** @param {Cluster} cluster */
-export function clusterProblems ({ enabled, members, etcd, may_serve: mayServe, balancer_error: balancerError }) {
+export function clusterProblems ({ enabled, members, etcd, may_serve: mayServe, balancer_error: failure }) {
   if (!enabled) return []
   const problems = []
   const down = members.filter(member => !member.up).length
@@ -37,7 +37,7 @@ export function clusterProblems ({ enabled, members, etcd, may_serve: mayServe, 
   if (etcd && !etcd.reachable) {
     problems.push(`etcd cannot be reached, so the ring cannot change${etcd.error && `: ${etcd.error}`}.`)
   }
-  if (balancerError) problems.push(`Balancing fails: ${balancerError}.`)
+  if (failure) problems.push(`Balancing fails: ${failure}.`)
   if (!mayServe) problems.push('This node may have missed purges, so it serves nothing from its store.')
   return problems
 }
