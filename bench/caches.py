@@ -137,6 +137,18 @@ PEERS: dict[str, Recipe] = {
 }
 
 
+def installed(names: Sequence[str]) -> list[str]:
+    """Leaves out Traffic Server's settings where it is missing: Debian 13 has no package of it."""
+    others = [name for name in names if not name.startswith(TRAFFIC_SERVER)]
+    if others and len(others) < len(names):
+        try:
+            harness.program("traffic_server")
+        except RuntimeError:
+            print("Skipping Traffic Server: it is not installed, and only Debian 12 packages it\n")
+            return others
+    return list(names)
+
+
 def recipes(build: Path, other_larder: Path | None = None) -> dict[str, Recipe]:
     binaries = {LARDER: build / "larder", OTHER_LARDER: other_larder}
     return {**{name: functools.partial(larder, binary.resolve())

@@ -36,6 +36,7 @@ def parse() -> argparse.Namespace:
     if arguments.compare and not (arguments.compare.is_file()
                                   and os.access(arguments.compare, os.X_OK)):
         parser.error(f"--compare: {arguments.compare} is not a program")
+    arguments.servers = caches.installed(arguments.servers)
     return arguments
 
 

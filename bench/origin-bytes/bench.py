@@ -216,6 +216,7 @@ def parse() -> argparse.Namespace:
         parser.error("--shrink, --connections and --jobs must be at least 1")
     if arguments.size < LEAST_MIB:
         parser.error(f"--size must be at least {LEAST_MIB}: raise it, and lower --shrink")
+    arguments.servers = caches.installed(arguments.servers)
     return arguments
 
 
