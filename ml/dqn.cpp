@@ -38,8 +38,9 @@ std::filesystem::path find_module() {
 
 DqnModule::DqnModule()
     : make_(SharedLibrary(find_module(),
-                          "this policy needs LibTorch (install libtorch1.13 and "
-                          "libopenblas0-serial) and the larder-dqn.so of this release")
+                          "this policy needs LibTorch (install libopenblas0-serial, with "
+                          "libtorch1.13 on Debian 12 or libtorch2.6 on Debian 13) and a "
+                          "larder-dqn.so that was built with this larder")
                 .find<Make>("larder_make_dqn_1")) {}
 
 std::unique_ptr<Dqn> DqnModule::make(const Network& start) const {

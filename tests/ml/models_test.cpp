@@ -197,7 +197,7 @@ TEST(Dqn, SaysWhatIsMissing) {
   EXPECT_NE(complaint_of(load).find("larder-dqn.so, which is not in " + modules.path().string()),
             std::string::npos);
   modules.write("larder-dqn.so", "not a library");
-  EXPECT_NE(complaint_of(load).find("install libtorch1.13"), std::string::npos);
+  EXPECT_NE(complaint_of(load).find("libtorch2.6 on Debian 13"), std::string::npos);
   unsetenv("LARDER_MODULES");
 }
 
