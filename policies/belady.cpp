@@ -28,7 +28,13 @@ class Belady final : public Policy {
   void on_remove(Entry& entry) override { heap_.remove(entry); }
   void on_resize(Entry& /*entry*/, std::uint64_t /*old_size*/) override {}
   void on_restore(Entry& entry, const Access& access) override { on_insert(entry, access); }
-  void visit(EntryVisitor visitor) const override { heap_.visit_ascending(visitor); }
+  void start_walk() override { heap_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    const auto convert = [](std::uint64_t rank) {
+      return EvictionRank{-static_cast<double>(kNever - rank)};
+    };
+    return heap_.walk(steps, convert, visitor);
+  }
 
  private:
   static std::uint64_t rank(const Access& access) { return kNever - access.next_position; }

@@ -61,9 +61,17 @@ class BeladySize final : public Policy {
 
   void on_restore(Entry& entry, const Access& access) override { on_insert(entry, access); }
 
-  void visit(EntryVisitor visitor) const override {
-    finished_.visit_from_back(visitor);
-    awaited_.visit_ascending([&](const auto& row) { return worth(row); }, visitor);
+  void start_walk() override {
+    finished_.start_walk();
+    awaited_.start_walk();
+  }
+
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    if (!finished_.is_walking()) {
+      return awaited_.walk(steps, [&](const auto& row) { return worth(row); }, visitor);
+    }
+    finished_.walk(steps, visitor);
+    return true;
   }
 
  private:

@@ -52,16 +52,19 @@ class Engine {
   bool resize(Entry& entry, std::uint64_t size, const Access& access, OnEvicted on_evicted);
 
   // Brings back a resident of an earlier run or another engine, with its saved fields. Call it in
-  // the order of `visit`, so that a smaller cache keeps the best. False, with nothing evicted, when
-  // `entry` is larger than the capacity.
+  // the order of eviction, so that a smaller cache keeps the best. False, with nothing evicted,
+  // when `entry` is larger than the capacity.
   bool restore(Entry& entry, const Access& access, OnEvicted on_evicted);
 
   // Evicts the policy's next victim, for a host that is short of something other than bytes.
   // False when there are no residents.
   bool evict_one(const Access& access, OnEvicted on_evicted);
 
-  // Every resident, the next victim first. The visitor must not change the engine or the entries.
-  void visit(EntryVisitor visitor) const { policy_->visit(visitor); }
+  // As for Policy. The visitor must not change the engine or the entries. EvictionOrder sorts what
+  // it is told.
+  void start_walk() { policy_->start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) { return policy_->walk(steps, visitor); }
+  void reserve(std::uint64_t residents) { policy_->reserve(residents); }
 
   // From now on, keeps this much of the capacity empty for the host, evicting as needed.
   void set_aside(std::uint64_t bytes, const Access& access, OnEvicted on_evicted);

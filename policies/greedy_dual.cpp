@@ -40,7 +40,14 @@ class GreedyDual final : public Policy {
   void on_restore(Entry& entry, const Access& /*access*/) override {
     heap_.push(entry, rank(entry, entry.hits + 1));
   }
-  void visit(EntryVisitor visitor) const override { heap_.visit_ascending(visitor); }
+  void start_walk() override { heap_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    const auto convert = [](const Rank& rank) {
+      return EvictionRank{rank.priority, static_cast<std::uint32_t>(rank.tick)};
+    };
+    return heap_.walk(steps, convert, visitor);
+  }
+  void reserve(std::uint64_t residents) override { heap_.reserve(residents); }
   std::uint64_t memory_bytes() const override { return heap_.memory_bytes(); }
 
  private:

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <vector>
 
 #include "policies/policy.hpp"
+#include "policies/slot_walk.hpp"
 
 namespace larder::policies {
 
@@ -15,6 +15,7 @@ class Heap {
   bool empty() const { return nodes_.empty(); }
   std::uint64_t count() const { return nodes_.size(); }
   std::uint64_t memory_bytes() const { return nodes_.size() * sizeof(Node); }
+  void reserve(std::uint64_t count) { nodes_.reserve(count); }
 
   Entry& top() const { return *nodes_.front().entry; }
   const Rank& rank(const Entry& entry) const { return nodes_[entry.slot].rank; }
@@ -32,11 +33,14 @@ class Heap {
     if (last.entry != &entry) settle(last, entry.slot);
   }
 
-  void visit_ascending(EntryVisitor visitor) const {
-    auto sorted = nodes_;
-    std::sort(sorted.begin(), sorted.end(),
-              [](const Node& a, const Node& b) { return a.rank < b.rank; });
-    for (const Node& node : sorted) visitor(*node.entry);
+  void start_walk() { walk_.start(nodes_.size()); }
+
+  // `convert` gives the EvictionRank of a Rank.
+  template <typename Convert>
+  bool walk(std::size_t steps, Convert convert, EntryVisitor visitor) {
+    return walk_.step(nodes_.size(), steps, [&](std::size_t slot) {
+      visitor(*nodes_[slot].entry, convert(nodes_[slot].rank));
+    });
   }
 
  private:
@@ -66,6 +70,7 @@ class Heap {
   }
 
   std::vector<Node> nodes_;
+  SlotWalk walk_;
 };
 
 }  // namespace larder::policies

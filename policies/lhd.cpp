@@ -90,8 +90,8 @@ void Lhd::on_restore(Entry& entry, const Access& access) {
   Lhd::on_insert(entry, access);
 }
 
-void Lhd::visit(EntryVisitor visitor) const {
-  residents_.visit_ascending([&](const auto& row) { return worth(row); }, visitor);
+bool Lhd::walk(std::size_t steps, EntryVisitor visitor) {
+  return residents_.walk(steps, [&](const auto& row) { return worth(row); }, visitor);
 }
 
 std::uint64_t Lhd::memory_bytes() const {

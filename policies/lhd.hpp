@@ -24,7 +24,9 @@ class Lhd : public Policy {
   void on_remove(Entry& entry) override;
   void on_resize(Entry& entry, std::uint64_t old_size) override;
   void on_restore(Entry& entry, const Access& access) override;
-  void visit(EntryVisitor visitor) const override;
+  void start_walk() override { residents_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override;
+  void reserve(std::uint64_t residents) override { residents_.reserve(residents); }
   std::uint64_t memory_bytes() const override;
 
  protected:

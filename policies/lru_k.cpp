@@ -34,6 +34,18 @@ void LruK::on_restore(Entry& entry, const Access& /*access*/) {
   heap_.push(entry, with_request(entry, history));
 }
 
+// No two objects share a tick, so the first request in a history decides among those of its length.
+bool LruK::walk(std::size_t steps, EntryVisitor visitor) {
+  constexpr std::uint64_t kTicks = std::uint64_t{1} << 48;
+  const auto convert = [this](const Rank& rank) {
+    std::size_t first = 0;
+    while (rank.history[first] == 0) ++first;
+    const std::uint64_t tier = (rank.kept ? kMostK : 0) + k_ - first;
+    return EvictionRank{static_cast<double>(tier * kTicks + rank.history[first])};
+  };
+  return heap_.walk(steps, convert, visitor);
+}
+
 std::uint64_t LruK::memory_bytes() const {
   return heap_.memory_bytes() + ghosts_.memory_bytes();
 }

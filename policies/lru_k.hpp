@@ -24,7 +24,9 @@ class LruK : public Policy {
   void on_remove(Entry& entry) override { heap_.remove(entry); }
   void on_resize(Entry& /*entry*/, std::uint64_t /*old_size*/) override {}
   void on_restore(Entry& entry, const Access& access) override;
-  void visit(EntryVisitor visitor) const override { heap_.visit_ascending(visitor); }
+  void start_walk() override { heap_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override;
+  void reserve(std::uint64_t residents) override { heap_.reserve(residents); }
   std::uint64_t memory_bytes() const override;
 
  protected:

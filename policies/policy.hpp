@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -46,7 +47,15 @@ constexpr std::uint64_t share_of(std::uint64_t bytes, double share) {
   return share >= 1 ? bytes : static_cast<std::uint64_t>(static_cast<double>(bytes) * share);
 }
 
-using EntryVisitor = absl::FunctionRef<void(const Entry&)>;
+// Where a resident stands in the order of eviction: the lowest goes first.
+struct EvictionRank {
+  double worth = 0;
+  std::uint32_t tie = 0;
+};
+
+// Residents that come without a rank come in the order of eviction, and go before all that have
+// one.
+using EntryVisitor = absl::FunctionRef<void(const Entry&, std::optional<EvictionRank>)>;
 
 // Ranks the residents of one engine, which is its only caller and does the size accounting.
 // Every request reaches either on_hit or on_miss, once. Storing an object is a separate sequence,
@@ -80,8 +89,15 @@ class Policy {
   // may be another policy's, and so hold any value.
   virtual void on_restore(Entry& entry, const Access& access) = 0;
 
-  // Every resident once, the next victim first, as nearly as the policy can tell.
-  virtual void visit(EntryVisitor visitor) const = 0;
+  // A walk tells the order of eviction, as nearly as the policy knows it, a few residents at a
+  // time. It meets each resident once. Other calls may come between its steps, and it may then miss
+  // a resident that they moved, or meet it twice.
+  virtual void start_walk() = 0;
+  // Visits at most `steps` residents. False once the walk is over, or if none was started.
+  virtual bool walk(std::size_t steps, EntryVisitor visitor) = 0;
+  // Prepares an empty policy for this many residents, so that none of them waits for a table to be
+  // copied.
+  virtual void reserve(std::uint64_t /*residents*/) {}
   // Memory held beyond the entries themselves: history, tables, models. Takes constant time.
   virtual std::uint64_t memory_bytes() const { return 0; }
   virtual std::vector<Gauge> gauges() const { return {}; }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <utility>
 
 #include "policies/policy.hpp"
 
@@ -26,6 +27,7 @@ class Queue {
   void push_back(Entry& entry) { link(entry, back_, nullptr); }
 
   void remove(Entry& entry) {
+    if (walk_at_ == &entry) walk_at_ = entry.prev;
     (entry.prev != nullptr ? entry.prev->next : front_) = entry.next;
     (entry.next != nullptr ? entry.next->prev : back_) = entry.prev;
     --count_;
@@ -48,8 +50,25 @@ class Queue {
   // Accounts for a member whose size has changed.
   void resized(const Entry& entry, std::uint64_t old_size) { bytes_ += entry.size - old_size; }
 
-  void visit_from_back(EntryVisitor visitor) const {
-    for (const Entry* entry = back_; entry != nullptr; entry = entry->prev) visitor(*entry);
+  // From the back to the front. A walk that starts at a member goes on from the back afterwards.
+  void start_walk(const Entry* first = nullptr) {
+    walk_at_ = first != nullptr ? first : back_;
+    walk_left_ = count_;
+    walk_wraps_ = first != nullptr;
+  }
+
+  bool is_walking() const { return walk_left_ > 0; }
+
+  bool walk(std::size_t steps, EntryVisitor visitor) {
+    for (; steps > 0 && walk_left_ > 0; --steps, --walk_left_) {
+      if (walk_at_ == nullptr && std::exchange(walk_wraps_, false)) walk_at_ = back_;
+      if (walk_at_ == nullptr) {
+        walk_left_ = 0;
+        break;
+      }
+      visitor(*std::exchange(walk_at_, walk_at_->prev), std::nullopt);
+    }
+    return is_walking();
   }
 
  private:
@@ -66,6 +85,10 @@ class Queue {
   Entry* back_ = nullptr;
   std::uint64_t count_ = 0;
   std::uint64_t bytes_ = 0;
+  const Entry* walk_at_ = nullptr;
+  // Hits keep moving members to the front, so a walk ends by count.
+  std::uint64_t walk_left_ = 0;
+  bool walk_wraps_ = false;
 };
 
 // The chores of a policy that keeps every resident in one queue and evicts from its back.
@@ -76,7 +99,10 @@ class QueuePolicy : public Policy {
   void on_remove(Entry& entry) override { queue_.remove(entry); }
   void on_resize(Entry& entry, std::uint64_t old_size) override { queue_.resized(entry, old_size); }
   void on_restore(Entry& entry, const Access& /*access*/) override { queue_.push_front(entry); }
-  void visit(EntryVisitor visitor) const override { queue_.visit_from_back(visitor); }
+  void start_walk() override { queue_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    return queue_.walk(steps, visitor);
+  }
 
  protected:
   Queue queue_;
@@ -94,8 +120,13 @@ class MultiQueuePolicy : public Policy {
   void on_restore(Entry& entry, const Access& /*access*/) override {
     push(entry, std::min<std::uint8_t>(entry.queue, kQueues - 1));
   }
-  void visit(EntryVisitor visitor) const override {
-    for (const Queue& queue : queues_) queue.visit_from_back(visitor);
+  void start_walk() override {
+    for (Queue& queue : queues_) queue.start_walk();
+  }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    const auto queue = std::ranges::find_if(queues_, &Queue::is_walking);
+    if (queue != queues_.end()) queue->walk(steps, visitor);
+    return std::ranges::any_of(queues_, &Queue::is_walking);
   }
 
  protected:

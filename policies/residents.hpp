@@ -7,6 +7,7 @@
 
 #include "policies/policy.hpp"
 #include "policies/random.hpp"
+#include "policies/slot_walk.hpp"
 
 namespace larder::policies {
 
@@ -23,6 +24,7 @@ class Residents {
   bool empty() const { return rows_.empty(); }
   std::uint64_t count() const { return rows_.size(); }
   std::uint64_t memory_bytes() const { return rows_.size() * sizeof(Row); }
+  void reserve(std::uint64_t count) { rows_.reserve(count); }
 
   State& operator[](const Entry& entry) { return rows_[entry.slot].state; }
   const State& operator[](const Entry& entry) const { return rows_[entry.slot].state; }
@@ -59,17 +61,19 @@ class Residents {
     return *least->entry;
   }
 
+  void start_walk() { walk_.start(rows_.size()); }
+
   template <typename Worth>
-  void visit_ascending(Worth worth, EntryVisitor visitor) const {
-    std::vector<std::pair<double, std::uint32_t>> order;
-    order.reserve(rows_.size());
-    for (const Row& row : rows_) order.emplace_back(worth(row), row.entry->slot);
-    std::sort(order.begin(), order.end());
-    for (const auto& [value, slot] : order) visitor(*rows_[slot].entry);
+  bool walk(std::size_t steps, Worth worth, EntryVisitor visitor) {
+    return walk_.step(rows_.size(), steps, [&](std::size_t slot) {
+      const Row& row = rows_[slot];
+      visitor(*row.entry, EvictionRank{worth(row), static_cast<std::uint32_t>(slot)});
+    });
   }
 
  private:
   std::vector<Row> rows_;
+  SlotWalk walk_;
 };
 
 }  // namespace larder::policies

@@ -27,10 +27,7 @@ class Sieve final : public QueuePolicy {
     queue_.remove(entry);
   }
 
-  void visit(EntryVisitor visitor) const override {
-    for (const Entry* entry = hand_; entry != nullptr; entry = entry->prev) visitor(*entry);
-    for (const Entry* entry = queue_.back(); entry != hand_; entry = entry->prev) visitor(*entry);
-  }
+  void start_walk() override { queue_.start_walk(hand_); }
 
  private:
   Entry* hand_ = nullptr;  // Null when it starts again from the back.

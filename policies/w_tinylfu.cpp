@@ -124,6 +124,7 @@ class WTinyLfu final : public MultiQueuePolicy<3> {
     sketch_.add(entry.key);
   }
 
+  void reserve(std::uint64_t residents) override { sketch_.grow_to(residents); }
   std::uint64_t memory_bytes() const override { return sketch_.memory_bytes(); }
 
  private:

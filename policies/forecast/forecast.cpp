@@ -93,7 +93,10 @@ class Forecast final : public Policy {
     save(past, entry);
   }
 
-  void visit(EntryVisitor visitor) const override { ranking_.visit_ascending(visitor); }
+  void start_walk() override { ranking_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    return ranking_.walk(steps, visitor);
+  }
 
   std::uint64_t memory_bytes() const override {
     return ghosts_.memory_bytes() + ranking_.memory_bytes() + forecaster_.memory_bytes();

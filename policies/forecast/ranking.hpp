@@ -1,9 +1,8 @@
 #pragma once
 
-#include <numeric>
-
 #include "policies/forecast/chunks.hpp"
 #include "policies/forecast/forecaster.hpp"
+#include "policies/slot_walk.hpp"
 
 namespace larder::policies::forecast {
 
@@ -87,23 +86,16 @@ class Ranking {
     return *list_.front().entry;
   }
 
-  // By a counting sort, as the host is held up meanwhile.
-  void visit_ascending(EntryVisitor visitor) const {
-    std::vector<std::uint16_t> ranks(rows_.size());
-    std::vector<std::uint32_t> starts(kRanks + 1);
-    for (std::size_t slot = 0; slot < rows_.size(); ++slot) {
+  void start_walk() { walk_.start(rows_.size()); }
+
+  bool walk(std::size_t steps, EntryVisitor visitor) {
+    return walk_.step(rows_.size(), steps, [&](std::size_t slot) {
       Row row = rows_[slot];
       if (row.version != forecaster_.version()) row.curve = forecaster_.peek(row.past);
       const Log worth = worth_at(row, row.past.age(forecaster_.now()));
-      ranks[slot] = static_cast<std::uint16_t>(std::clamp(worth / 2 + kRanks / 2, 0, kRanks - 1));
-      ++starts[ranks[slot] + 1];
-    }
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    std::vector<const Entry*> order(rows_.size());
-    for (std::size_t slot = 0; slot < rows_.size(); ++slot) {
-      order[starts[ranks[slot]]++] = rows_[slot].entry;
-    }
-    for (const Entry* entry : order) visitor(*entry);
+      visitor(*row.entry,
+              EvictionRank{static_cast<double>(worth), static_cast<std::uint32_t>(slot)});
+    });
   }
 
  private:
@@ -114,7 +106,6 @@ class Ranking {
   static constexpr std::uint32_t kGoldenLeap = 0x9E3779B9;
   // A newcomer that outranks this many is taken to outrank the rest that it needs.
   static constexpr std::size_t kMostReserved = 256;
-  static constexpr Log kRanks = 1 << 14;
   // An object is plainly hot if the rate of its last few requests could fall this far, and it would
   // still be worth more than the last victim.
   static constexpr Log kHotMargin = 3 * kDoubling;
@@ -226,6 +217,7 @@ class Ranking {
   Forecaster& forecaster_;
   std::size_t sweep_;
   Chunks<Row, 256> rows_;
+  SlotWalk walk_;
   std::size_t hand_ = 0;
   std::uint32_t leap_ = 0;       // Where the hand last leapt to, as a share of 2^32.
   std::vector<Candidate> list_;  // By rising worth.

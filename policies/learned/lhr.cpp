@@ -71,9 +71,11 @@ class Lhr final : public Policy {
     residents_[entry].last_request = last_request;
   }
 
-  void visit(EntryVisitor visitor) const override {
-    residents_.visit_ascending([&](const auto& row) { return row.state.worth(now_); }, visitor);
+  void start_walk() override { residents_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    return residents_.walk(steps, [&](const auto& row) { return row.state.worth(now_); }, visitor);
   }
+  void reserve(std::uint64_t residents) override { residents_.reserve(residents); }
 
   std::uint64_t memory_bytes() const override {
     return history_.memory_bytes() + residents_.memory_bytes() + trainer_.memory_bytes();

@@ -64,7 +64,11 @@ class LruBase final : public Policy {
   }
 
   void on_resize(Entry& entry, std::uint64_t old_size) override { queue_.resized(entry, old_size); }
-  void visit(EntryVisitor visitor) const override { queue().visit_from_back(visitor); }
+  void start_walk() override { queue_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) override {
+    return queue_.walk(steps, visitor);
+  }
+  void reserve(std::uint64_t residents) override { queue_.reserve(residents); }
 
   std::uint64_t memory_bytes() const override {
     return history_.memory_bytes() + queue_.memory_bytes() + trainer_.memory_bytes();

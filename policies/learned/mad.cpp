@@ -85,6 +85,10 @@ class DelayOverAge {
     return worth(queue[sampled]) < worth(queue[oldest]) ? sampled : oldest;
   }
 
+  void reserve(std::uint64_t residents) {
+    for (Residents<State>& queue : queues_) queue.reserve(residents);
+  }
+
   std::uint64_t memory_bytes() const {
     return delays_.memory_bytes() + queues_[0].memory_bytes() + queues_[1].memory_bytes();
   }
@@ -162,6 +166,7 @@ class QueueMad final : public Base {
     Base::on_resize(entry, old_size);
     ranks_.resize(entry);
   }
+  void reserve(std::uint64_t residents) override { ranks_.reserve(residents); }
   std::uint64_t memory_bytes() const override {
     return Base::memory_bytes() + ranks_.memory_bytes();
   }
@@ -206,6 +211,10 @@ class LhdMad final : public Lhd {
   void on_remove(Entry& entry) override {
     Lhd::on_remove(entry);
     release(entry);
+  }
+  void reserve(std::uint64_t residents) override {
+    Lhd::reserve(residents);
+    by_slot_.reserve(residents);
   }
   std::uint64_t memory_bytes() const override {
     return Lhd::memory_bytes() + delays_.memory_bytes() + by_slot_.size() * sizeof(float);

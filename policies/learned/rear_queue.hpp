@@ -41,6 +41,9 @@ class RearQueue {
   void push_front(Entry& entry, const Reuse& reuse);
   void remove(Entry& entry);
   void resized(const Entry& entry, std::uint64_t old_size) { queue_.resized(entry, old_size); }
+  void reserve(std::uint64_t count) { reuse_.reserve(count); }
+  void start_walk() { queue_.start_walk(); }
+  bool walk(std::size_t steps, EntryVisitor visitor) { return queue_.walk(steps, visitor); }
 
   // The agent's state: the rear section, from the back, and each one's features. A long section is
   // shown a part at a time, in turn, so that no inference is slow. The queue stands for one

@@ -20,6 +20,8 @@ void describe_store(const store::Stats& store, Families& out) {
   out.gauge("store_objects", "Stored objects.").add(store.objects);
   out.gauge("store_ram_size_bytes", "The size of the RAM tier.").add(store.ram_size);
   out.gauge("store_ram_used_bytes", "What the RAM tier holds.").add(store.ram_used);
+  out.gauge("store_objects_awaiting_policy", "Objects that a new policy has yet to take over.")
+      .add(store.awaiting_policy);
   out.gauge("store_purge_marks", "Prefix and tag purges that await the sweep.").add(store.marks);
 
   out.counter("store_admitted_bytes_total", "The cost of the objects that were stored.")

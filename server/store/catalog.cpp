@@ -19,7 +19,7 @@ std::uint32_t to_stored_seconds(const std::optional<Time>& time) {
 Catalog::Catalog(Parts& parts)
     : parts_(parts),
       index_(parts.index),
-      engine_(make_engine(parts.options.policy, parts.options.objective)) {}
+      eviction_(index_, make_engine(parts.options.policy, parts.options.objective)) {}
 
 Catalog::~Catalog() {
   for (InodeNumber number = 0; number < index_.end(); ++number) {
@@ -28,24 +28,13 @@ Catalog::~Catalog() {
   }
 }
 
-std::unique_ptr<policies::Engine> Catalog::make_engine(std::string_view spec,
-                                                       policies::Objective objective) const {
+Eviction::EnginePtr Catalog::make_engine(std::string_view spec,
+                                         policies::Objective objective) const {
   const policies::Context context{.capacity = parts_.layout.capacity(),
                                   .seed = parts_.options.seed,
                                   .objective = objective,
                                   .services = parts_.options.services};
   return std::make_unique<policies::Engine>(spec, context);
-}
-
-void Catalog::set_policy(std::string_view spec, policies::Objective objective) {
-  auto engine = make_engine(spec, objective);
-  drain_hits();
-  const std::vector<InodeNumber> residents = order();
-  earlier_evictions_ = evictions();
-  const std::uint64_t aside = engine_->aside();
-  engine_ = std::move(engine);
-  for (const InodeNumber number : residents) restore(index_[number]);
-  set_aside(aside);
 }
 
 policies::Access Catalog::access(Duration fetch_time) const {
@@ -64,10 +53,10 @@ void Catalog::drain_hits() {
     const policies::Access request{.time = hit.time, .fetch_time = hit.fetch_time};
     Inode* inode = hit.inode != kNoInode ? &index_[hit.inode] : nullptr;
     if (inode != nullptr && inode->state != Inode::State::free && inode->key == hit.key) {
-      engine_->hit(*inode, request);
+      eviction_.hit(*inode, request);
       ++hits_;
     } else {
-      engine_->miss(hit.key, 0, request);
+      eviction_.miss(hit.key, 0, request);
     }
   }
 }
@@ -76,9 +65,9 @@ bool Catalog::record_fetch(const Body& body, std::uint64_t cost, Duration fetch_
   drain_hits();
   Inode* older = index_.find(body.digest, body.variant);
   if (older != nullptr) {
-    engine_->hit(*older, access(fetch_time));
+    eviction_.hit(*older, access(fetch_time));
   } else {
-    engine_->miss(policy_key(body.digest, body.variant), cost, access(fetch_time));
+    eviction_.miss(policy_key(body.digest, body.variant), cost, access(fetch_time));
   }
   return older != nullptr;
 }
@@ -90,7 +79,7 @@ bool Catalog::hold(Body& body, std::uint64_t cost, Duration fetch_time) {
   };
   const auto overflows = [&] {
     const Inode* inode = place();
-    return engine_->used() + cost > engine_->room() + (inode != nullptr ? inode->size : 0);
+    return eviction_.used() + cost > eviction_.room() + (inode != nullptr ? inode->size : 0);
   };
   while (overflows() && expire_one()) {
     if (body.failure) return false;
@@ -103,16 +92,16 @@ bool Catalog::hold(Body& body, std::uint64_t cost, Duration fetch_time) {
     attach(*inode, body);
   }
   return inode->size == cost ||
-         engine_->resize(*inode, cost, access(fetch_time),
-                         [&](policies::Entry& victim) { discard(victim, Refusal::policy); });
+         eviction_.resize(*inode, cost, access(fetch_time),
+                          [&](policies::Entry& victim) { discard(victim, Refusal::policy); });
 }
 
 void Catalog::set_aside(std::uint64_t bytes) {
-  if (engine_->aside() == bytes) return;
+  if (eviction_.aside() == bytes) return;
   drain_hits();
-  while (engine_->used() + bytes > engine_->capacity() && expire_one()) continue;
-  engine_->set_aside(bytes, access(),
-                     [&](policies::Entry& victim) { discard(victim, Refusal::policy); });
+  while (eviction_.used() + bytes > eviction_.capacity() && expire_one()) continue;
+  eviction_.set_aside(bytes, access(),
+                      [&](policies::Entry& victim) { discard(victim, Refusal::policy); });
 }
 
 bool Catalog::offer(Body& body, std::uint64_t cost, Duration fetch_time) {
@@ -121,8 +110,8 @@ bool Catalog::offer(Body& body, std::uint64_t cost, Duration fetch_time) {
   LARDER_INVARIANT(inode != nullptr);
   inode->key = policy_key(body.digest, body.variant);
   inode->size = cost;
-  if (!engine_->offer(*inode, access(fetch_time),
-                      [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
+  if (!eviction_.offer(*inode, access(fetch_time),
+                       [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
     index_.release(*inode);
     return false;
   }
@@ -195,14 +184,14 @@ void Catalog::publish(Body& body) {
 void Catalog::restore(Inode& inode) {
   make_room_in_index();
   set_useless_after(inode, std::exchange(inode.useless_after, 0));
-  if (!engine_->restore(inode, access(),
-                        [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
+  if (!eviction_.restore(inode, access(),
+                         [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
     discard(inode, Refusal::too_large);
   }
 }
 
 void Catalog::remove(Inode& inode, Refusal reason) {
-  engine_->remove(inode);
+  eviction_.remove(inode);
   discard(inode, reason);
 }
 
@@ -279,13 +268,13 @@ bool Catalog::expire_one() {
 }
 
 bool Catalog::evict_one() {
-  return expire_one() || engine_->evict_one(access(), [&](policies::Entry& victim) {
+  return expire_one() || eviction_.evict_one(access(), [&](policies::Entry& victim) {
     discard(victim, Refusal::policy);
   });
 }
 
 void Catalog::make_room_in_index() {
-  while (engine_->count() >= parts_.options.object_limit()) evict_one();
+  while (eviction_.count() >= parts_.options.object_limit()) evict_one();
 }
 
 void Catalog::purge_url(const Digest& digest, bool soft) {
@@ -357,15 +346,6 @@ bool Catalog::apply_marks(Inode& inode, const Head& head) {
   const std::lock_guard lock(index_.mutex_for(inode.digest));
   inode.stamp = parts_.marks.latest();
   return true;
-}
-
-std::vector<InodeNumber> Catalog::order() const {
-  std::vector<InodeNumber> numbers;
-  numbers.reserve(engine_->count());
-  engine_->visit([&](const policies::Entry& entry) {
-    numbers.push_back(index_.number_of(static_cast<const Inode&>(entry)));
-  });
-  return numbers;
 }
 
 Put Catalog::describe(const Inode& inode) {

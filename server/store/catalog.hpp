@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "policies/engine.hpp"
+#include "server/store/eviction.hpp"
 #include "server/store/hits.hpp"
 #include "server/store/parts.hpp"
 
@@ -26,9 +26,10 @@ class Catalog {
   explicit Catalog(Parts& parts);
   ~Catalog();
 
-  const policies::Engine& engine() const { return *engine_; }
-  std::uint64_t evictions() const { return earlier_evictions_ + engine_->evictions(); }
-  void set_policy(std::string_view spec, policies::Objective objective);
+  Eviction& eviction() { return eviction_; }
+  // Neither needs the lock. The first throws UserError.
+  Eviction::EnginePtr make_engine(std::string_view spec, policies::Objective objective) const;
+  policies::Access access(Duration fetch_time = {}) const;
 
   // ---- Requests
   void record_hit(const Body& body, Duration fetch_time);
@@ -69,14 +70,9 @@ class Catalog {
   // ---- Saving
   Changes take_changes() { return std::exchange(changes_, {}); }
   bool frees_pending() const { return !changes_.leases.empty(); }
-  // The residents, the next victim first.
-  std::vector<InodeNumber> order() const;
   Put describe(const Inode& inode);
 
  private:
-  std::unique_ptr<policies::Engine> make_engine(std::string_view spec,
-                                                policies::Objective objective) const;
-  policies::Access access(Duration fetch_time = {}) const;
   bool offer(Body& body, std::uint64_t cost, Duration fetch_time);
   void attach(Inode& inode, Body& body);
   void vacate(Inode& inode, Refusal reason);
@@ -92,8 +88,7 @@ class Catalog {
 
   Parts& parts_;
   Index& index_;
-  std::unique_ptr<policies::Engine> engine_;
-  std::uint64_t earlier_evictions_ = 0;
+  Eviction eviction_;
   HitBatches batches_;
   std::uint64_t hits_ = 0;
   // Seconds in the high half and an inode's number in the low.

@@ -163,9 +163,9 @@ Filler::Filler(Parts& parts, Catalog& catalog, Reader& reader, WriteQueue& write
               parts.options.clock->monotonic()) {}
 
 bool Filler::can_lend(std::uint64_t bytes) const {
-  const policies::Engine& engine = catalog_.engine();
+  const Eviction& eviction = catalog_.eviction();
   return bytes <= parts_.layout.most_lent() ||
-         bytes <= engine.capacity() - engine.used() + parts_.layout.lendable_slack();
+         bytes <= eviction.capacity() - eviction.used() + parts_.layout.lendable_slack();
 }
 
 void Filler::lend(std::uint64_t bytes) {

@@ -8,12 +8,23 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
-// A checkpoint holds the store's lock for this many inodes at a time.
+// A checkpoint describes this many inodes in one hold of the store's lock, which fills a frame.
 constexpr std::size_t kInodesPerSlice = 2048;
+constexpr Duration kPauseBetweenSlices = 20us;
 // Hits are not journaled, so a busy store saves its order this often.
 constexpr Duration kOrderInterval = 10min;
 constexpr Duration kPollForBlocks = 2ms;
 constexpr std::chrono::seconds kLongestRetryDelay = 30s;
+
+// Until `slice` has `size` inodes, or `order` has none left.
+void take_from(policies::EvictionOrder<InodeNumber>& order, std::size_t size,
+               std::vector<InodeNumber>& slice) {
+  while (slice.size() < size) {
+    const std::optional<InodeNumber> number = order.take();
+    if (!number) return;
+    slice.push_back(*number);
+  }
+}
 
 }  // namespace
 
@@ -58,23 +69,26 @@ void Saver::run() {
     const Duration interval = std::max<Duration>(parts_.options.sync_interval, 1ms);
     parts_.saver_wake.wait_for(lock, polling ? kPollForBlocks : interval,
                                [&] { return parts_.save_wanted; });
-    parts_.save_wanted = false;
-    const bool retry_now = std::exchange(retry_wanted_, false);
     lock.unlock();
-    pass(retry_now);
+    pass();
+    change_policy();
     lock.lock();
   }
   lock.unlock();
   if (parts_.disk.healthy() && (changed_ || hits_ != hits_at_checkpoint_)) checkpoint();
 }
 
-void Saver::pass(bool retry_now) {
+void Saver::pass() {
+  std::unique_lock lock(parts_.mutex);
+  parts_.save_wanted = false;
+  const bool retry_now = std::exchange(retry_wanted_, false);
+  lock.unlock();
   if (!parts_.disk.healthy()) try_failing_disk(retry_now);
   save_changes();
   if (parts_.disk.healthy() && wants_checkpoint()) checkpoint();
   if (!parts_.disk.healthy() && !due_.empty()) {
     // A flush that came during this pass is owed a new attempt.
-    std::unique_lock lock(parts_.mutex);
+    lock.lock();
     const bool retry = std::exchange(retry_wanted_, false);
     lock.unlock();
     if (retry) try_failing_disk(true);
@@ -82,8 +96,77 @@ void Saver::pass(bool retry_now) {
   }
   // Only a checkpoint that outgrew its region leaves this set on a working disk.
   if (behind_ && parts_.disk.healthy()) {
-    const std::lock_guard lock(parts_.mutex);
+    lock.lock();
     parts_.save_soon();
+  }
+}
+
+// For long work, which must not hold up the saving of changes. The caller saves if this is true.
+bool Saver::save_is_due() {
+  const std::lock_guard lock(parts_.mutex);
+  const Duration interval = std::clamp<Duration>(parts_.options.sync_interval, 1ms, 1h);
+  return std::exchange(parts_.save_wanted, false) || steady_clock::now() - saved_at_ > interval;
+}
+
+// A mutex is not fair: a thread that takes it again at once gets there before one that was waiting.
+void Saver::let_others_lock() const {
+  if (!parts_.closed) std::this_thread::sleep_for(kPauseBetweenSlices);
+}
+
+// The order may lack an inode that changed meanwhile, or name one twice, or one that is free again.
+Saver::Order Saver::walk(Eviction::Side side, Between between) {
+  Order order;
+  std::vector<std::pair<InodeNumber, std::optional<policies::EvictionRank>>> slice;
+  const auto note = [&](const policies::Entry& entry, std::optional<policies::EvictionRank> rank) {
+    slice.emplace_back(parts_.index.number_of(static_cast<const Inode&>(entry)), rank);
+  };
+  for (bool first = true;; first = false) {
+    std::unique_lock lock(parts_.mutex);
+    catalog_.drain_hits();
+    policies::Engine* engine = catalog_.eviction().engine(side);
+    if (engine == nullptr) return order;
+    if (first) engine->start_walk();
+    const bool more = engine->walk(Eviction::kSlice, note);
+    lock.unlock();
+    for (const auto& [number, rank] : slice) order.add(number, rank);
+    slice.clear();
+    if (!more || !between()) return order;
+    let_others_lock();
+  }
+}
+
+// Each round moves what its walk met. The next takes those that came meanwhile, which are far
+// fewer.
+void Saver::change_policy() {
+  Eviction& eviction = catalog_.eviction();
+  const auto keep_saving = [this] {
+    if (save_is_due()) pass();
+    return !parts_.closed;
+  };
+  while (!parts_.closed) {
+    std::unique_lock lock(parts_.mutex);
+    if (!eviction.is_changing()) return;
+    Eviction::EnginePtr retired = eviction.try_finish_change(catalog_.access());
+    lock.unlock();
+    if (retired) {
+      disposer_ = std::jthread([engine = std::move(retired)]() mutable { engine.reset(); });
+      continue;
+    }
+    // A checkpoint would restart the walk, so one that falls due waits until the walk is over.
+    Order order = walk(Eviction::Side::current, [this] {
+      if (!behind_ && save_is_due()) save_changes();
+      return !parts_.closed;
+    });
+    while (keep_saving()) {
+      std::vector<InodeNumber> slice;
+      take_from(order, Eviction::kSlice, slice);
+      if (slice.empty()) break;
+      lock.lock();
+      catalog_.drain_hits();
+      eviction.move(slice, catalog_.access());
+      lock.unlock();
+      let_others_lock();
+    }
   }
 }
 
@@ -153,22 +236,24 @@ bool Saver::wants_checkpoint() const {
 bool Saver::checkpoint(const Layout& layout, std::uint64_t region) {
   const bool recovering = !parts_.disk.healthy();
   if (!journal_.begin_checkpoint(layout, region)) return false;
-  std::unique_lock lock(parts_.mutex);
-  const std::vector<InodeNumber> order = catalog_.order();
-  const std::vector<Mark> marks = parts_.marks.list();
-  lock.unlock();
+  const auto keep_saving = [this] {
+    if (!behind_ && save_is_due()) save_changes();
+    return true;
+  };
+  std::array orders = {walk(Eviction::Side::incoming, keep_saving),
+                       walk(Eviction::Side::current, keep_saving)};
 
   Frames rest;
-  for (const Mark& mark : marks) rest.add(mark);
+  for (const Mark& mark : parts_.marks.list()) rest.add(mark);
   changed_ = false;
   rest.add(save_changes());
   hits_at_checkpoint_ = hits_;
   checkpoint_time_ = parts_.options.clock->monotonic();
-  behind_ = !write_objects(order, rest) || !journal_.finish_checkpoint(rest);
+  behind_ = !write_objects(orders, rest) || !journal_.finish_checkpoint(rest);
   if (behind_) return false;
 
   last_frame_ = LastFrame::sealed;
-  lock.lock();
+  std::unique_lock lock(parts_.mutex);
   ++parts_.counters.checkpoints;
   lock.unlock();
   if (recovering) parts_.disk.note_recovered();
@@ -176,25 +261,40 @@ bool Saver::checkpoint(const Layout& layout, std::uint64_t region) {
   return true;
 }
 
-bool Saver::write_objects(const std::vector<InodeNumber>& order, Frames& rest) {
+// The inodes in `orders` come first. Those that the walks missed are new or were hit meanwhile, so
+// they come last.
+bool Saver::write_objects(std::span<Order> orders, Frames& rest) {
   const std::uint64_t most_rest = rest.blocks() + journal_.layout().region_blocks() / 16;
-  for (std::size_t start = 0; start < order.size(); start += kInodesPerSlice) {
+  std::unique_lock lock(parts_.mutex);
+  // An inode beyond these is journaled later, and so is in `rest` or in the new journal.
+  std::vector<bool> taken(parts_.index.end());
+  lock.unlock();
+  for (InodeNumber next = 0; next < taken.size();) {
+    std::vector<InodeNumber> slice;
+    for (Order& order : orders) take_from(order, kInodesPerSlice, slice);
+    std::erase_if(slice, [&](InodeNumber number) {
+      const bool is_repeat = taken[number];
+      taken[number] = true;
+      return is_repeat;
+    });
+    const bool orders_are_spent = std::ranges::all_of(orders, &Order::empty);
+    for (; orders_are_spent && next < taken.size() && slice.size() < kInodesPerSlice; ++next) {
+      if (!taken[next]) slice.push_back(next);
+    }
+
     Frames puts;
     std::uint64_t count = 0;
-    std::unique_lock lock(parts_.mutex);
-    for (std::size_t i = start; i < std::min(start + kInodesPerSlice, order.size()); ++i) {
-      const Inode& inode = parts_.index[order[i]];
+    lock.lock();
+    for (const InodeNumber number : slice) {
+      const Inode& inode = parts_.index[number];
       if (!inode.journaled) continue;
       puts.add(catalog_.describe(inode));
       ++count;
     }
-    const bool due = parts_.save_wanted || steady_clock::now() - saved_at_ >
-                                               std::min<Duration>(parts_.options.sync_interval, 1h);
-    const bool save = due && !behind_ && rest.blocks() < most_rest;
-    if (save) parts_.save_wanted = false;
     lock.unlock();
     if (!journal_.add_objects(puts, count)) return false;
-    if (save) rest.add(save_changes());
+    if (!behind_ && rest.blocks() < most_rest && save_is_due()) rest.add(save_changes());
+    if (puts.empty()) let_others_lock();
   }
   return true;
 }

@@ -4,13 +4,15 @@
 #include <thread>
 #include <vector>
 
+#include "policies/eviction_order.hpp"
 #include "server/store/journal.hpp"
 #include "server/store/write_queue.hpp"
 
 namespace larder::store {
 
-// The thread that makes changes durable: data, a sync, then the journal's entries. It also writes
-// the checkpoints, and tries a failing disk again.
+// The thread that makes changes durable: data, a sync, then the journal's entries. It also tries a
+// failing disk again, writes the checkpoints, and moves the residents to a new policy. The last two
+// take the store's lock for a slice of the objects at a time, and changes are saved in between.
 class Saver {
  public:
   using Done = std::function<void(bool durable)>;
@@ -33,6 +35,10 @@ class Saver {
  private:
   using SteadyTime = std::chrono::steady_clock::time_point;
 
+  using Order = policies::EvictionOrder<InodeNumber>;
+  // What to do between two slices. False to give up.
+  using Between = absl::FunctionRef<bool()>;
+
   enum class LastFrame { sealed, open, holds_purge };
 
   struct Waiter {
@@ -41,14 +47,18 @@ class Saver {
   };
 
   void run();
-  void pass(bool retry_now);
+  void pass();
+  bool save_is_due();
+  void let_others_lock() const;
+  Order walk(Eviction::Side side, Between between);
+  void change_policy();
   Frames save_changes();
   void seal(Frames& entries, bool purged);
   void settle(bool durable);
   bool wants_checkpoint() const;
   bool checkpoint() { return checkpoint(journal_.layout(), 1 - journal_.superblock().region); }
   bool checkpoint(const Layout& layout, std::uint64_t region);
-  bool write_objects(const std::vector<InodeNumber>& order, Frames& rest);
+  bool write_objects(std::span<Order> orders, Frames& rest);
   void try_failing_disk(bool retry_now);
   bool probe();
 
@@ -77,6 +87,7 @@ class Saver {
   SteadyTime saved_at_;
   SteadyTime retry_at_;
   std::chrono::seconds retry_delay_{1};
+  std::jthread disposer_;  // Destroys the last policy, which may have a training to end.
   std::thread thread_;
 };
 

@@ -37,6 +37,7 @@ struct Stats {
 
   std::string io_backend;  // "uring" or "threads"; "custom" for an injected device.
   std::string policy;
+  std::uint64_t awaiting_policy = 0;  // Residents that an earlier policy still holds.
   std::uint64_t policy_memory = 0;
   std::vector<policies::Gauge> policy_gauges;
 };

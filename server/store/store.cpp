@@ -105,8 +105,19 @@ class OpenStore final : public Store {
 
   void set_policy(std::string_view spec, policies::Objective objective) override {
     policies::check_policy(spec);
+    // Declared before the lock, so that they are destroyed after it is released.
+    Eviction::EnginePtr engine = catalog_.make_engine(spec, objective);
+    Eviction::EnginePtr retired;
+    const std::uint64_t residents = stats().objects;
+    engine->reserve(residents + residents / 8);
+
     const std::lock_guard lock(parts_.mutex);
-    catalog_.set_policy(spec, objective);
+    catalog_.drain_hits();
+    Eviction& eviction = catalog_.eviction();
+    const bool was_changing = eviction.is_changing();
+    engine = eviction.begin_change(std::move(engine));
+    if (!was_changing) retired = eviction.try_finish_change(catalog_.access());
+    if (eviction.is_changing()) parts_.save_soon();
   }
 
   bool ram_is_overdrawn() const override { return !parts_.memory.has_room(0); }
@@ -116,11 +127,11 @@ class OpenStore final : public Store {
   Stats stats() override {
     const std::lock_guard lock(parts_.mutex);
     catalog_.drain_hits();
-    const policies::Engine& engine = catalog_.engine();
+    const Eviction& eviction = catalog_.eviction();
     Stats stats = parts_.counters;
     stats.size = parts_.options.size;
-    stats.capacity = engine.capacity();
-    stats.used = engine.used();
+    stats.capacity = eviction.capacity();
+    stats.used = eviction.used();
     stats.allocated = (parts_.layout.data_blocks() - parts_.allocator.free_blocks()) * kBlockSize;
     stats.objects = parts_.index.linked();
     stats.ram_size = parts_.memory.limit();
@@ -129,12 +140,13 @@ class OpenStore final : public Store {
     stats.healthy = parts_.disk.healthy();
     stats.bytes_written = parts_.disk.bytes_written();
     stats.bytes_read = parts_.disk.bytes_read();
-    stats.evictions = catalog_.evictions();
+    stats.evictions = eviction.evictions();
     stats.io_errors = parts_.disk.errors();
     stats.io_backend = volume_->backend();
-    stats.policy = engine.spec();
-    stats.policy_memory = engine.policy_memory();
-    stats.policy_gauges = engine.gauges();
+    stats.policy = eviction.latest().spec();
+    stats.awaiting_policy = eviction.left_to_move();
+    stats.policy_memory = eviction.policy_memory();
+    stats.policy_gauges = eviction.latest().gauges();
     return stats;
   }
 

@@ -113,7 +113,8 @@ class Store {
   // Takes the prefix and tag purges to every object now, which otherwise happens in the background.
   virtual void sweep() = 0;
 
-  // Hands the residents to another policy. Throws UserError, and then changes nothing.
+  // Hands the residents to another policy, in the background unless they are few. Throws UserError,
+  // and then changes nothing.
   virtual void set_policy(std::string_view spec, policies::Objective objective) = 0;
   virtual std::uint64_t max_object_size() const = 0;
   virtual Stats stats() = 0;

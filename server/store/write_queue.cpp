@@ -134,16 +134,16 @@ std::uint64_t WriteQueue::least_kept_for(const Body& body) {
 void WriteQueue::unblock(Lock lock) {
   if (is_stuck()) {
     Body& body = *queue_.front().body;
-    const policies::Engine& engine = catalog_.engine();
+    const Eviction& eviction = catalog_.eviction();
     // Also for those behind it, or each would wait for a sync of its own.
     const std::uint64_t missing = std::max(blocks_wanted(queue_.front()) * kBlockSize,
                                            std::min(queued_bytes_, parts_.layout.slack()));
-    if (engine.used() < least_kept_for(body) + missing) {
+    if (eviction.used() < least_kept_for(body) + missing) {
       catalog_.abandon(body, Refusal::no_room);
     } else {
       const std::uint64_t free = std::min(parts_.allocator.free_blocks() * kBlockSize, missing);
-      const std::uint64_t goal = engine.used() - (missing - free);
-      while (engine.used() > goal) catalog_.evict_one();
+      const std::uint64_t goal = eviction.used() - (missing - free);
+      while (eviction.used() > goal) catalog_.evict_one();
     }
   }
   start(std::move(lock));

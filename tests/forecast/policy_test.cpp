@@ -8,6 +8,7 @@
 #include "policies/engine.hpp"
 #include "policies/random.hpp"
 #include "tests/learned/workloads.hpp"
+#include "tests/policies/order.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/temp_dir.hpp"
 
@@ -35,9 +36,10 @@ struct Host {
     return false;
   }
 
-  void restore_from(const Host& other) {
-    other.engine.visit(
-        [&](const Entry& saved) { engine.restore(entries[saved.key] = saved, {}, forget); });
+  void restore_from(Host& other) {
+    for (const Entry* saved : residents_in_order(other.engine)) {
+      engine.restore(entries[saved->key] = *saved, {}, forget);
+    }
   }
 
   // Each `site` has objects of its own.

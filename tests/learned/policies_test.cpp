@@ -12,6 +12,7 @@
 #include "policies/learned/hro.hpp"
 #include "policies/learned/lru_base_learner.hpp"
 #include "tests/learned/workloads.hpp"
+#include "tests/policies/order.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/temp_dir.hpp"
 
@@ -312,7 +313,7 @@ TEST_P(Trained, KeepsItsBooksWhileItsThreadSwapsModelsIn) {
       }
     }
     std::multiset<ObjectKey> visited;
-    host.engine.visit([&](const Entry& entry) { visited.insert(entry.key); });
+    for (const Entry* entry : residents_in_order(host.engine)) visited.insert(entry->key);
     ASSERT_TRUE(std::ranges::equal(visited, host.entries, {}, {}, [](auto& e) { return e.first; }));
     ASSERT_EQ(host["model_failures"], 0);
     std::this_thread::sleep_for(10ms);

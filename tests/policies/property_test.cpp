@@ -11,6 +11,7 @@
 #include "policies/engine.hpp"
 #include "policies/random.hpp"
 #include "policies/registry.hpp"
+#include "tests/policies/order.hpp"
 
 namespace larder::policies {
 namespace {
@@ -49,6 +50,23 @@ class Host {
     while (engine_.evict_one(access_, on_evicted_)) ASSERT_EQ(engine_.count(), entries_.size());
     EXPECT_TRUE(entries_.empty());
     EXPECT_EQ(engine_.used(), 0U);
+  }
+
+  // Gives how many residents the walk met.
+  std::size_t walk_among_other_calls(std::size_t steps) {
+    std::set<ObjectKey> met;
+    engine_.start_walk();
+    for (bool more = true; more; step()) {
+      std::size_t visits = 0;
+      more = engine_.walk(steps, [&](const Entry& entry, auto /*rank*/) {
+        const auto found = entries_.find(entry.key);
+        EXPECT_TRUE(found != entries_.end() && &found->second == &entry) << "not a resident";
+        met.insert(entry.key);
+        ++visits;
+      });
+      EXPECT_LE(visits, steps);
+    }
+    return met.size();
   }
 
   Engine& engine() { return engine_; }
@@ -127,7 +145,7 @@ class Host {
 
   void check_visit() {
     std::multiset<ObjectKey> visited;
-    engine_.visit([&](const Entry& entry) { visited.insert(entry.key); });
+    for (const Entry* entry : residents_in_order(engine_)) visited.insert(entry->key);
     std::multiset<ObjectKey> resident;
     for (const auto& [key, entry] : entries_) resident.insert(key);
     EXPECT_EQ(visited, resident);
@@ -176,6 +194,41 @@ TEST_P(EveryPolicy, RepeatsWithTheSameSeed) {
   first.run(6'000);
   second.run(6'000);
   EXPECT_EQ(first.victims(), second.victims());
+}
+
+TEST_P(EveryPolicy, IsWalkedInShortStepsWithOtherCallsBetween) {
+  Host host(GetParam(), kMiB, 11);
+  std::size_t residents = 0;
+  std::size_t met = 0;
+  for (int round = 0; round < 30; ++round) {
+    host.run(100);
+    residents += host.engine().count();
+    met += host.walk_among_other_calls(8);
+  }
+  EXPECT_GT(met, residents * 3 / 4);
+}
+
+TEST(Walk, GivesTheOrderOfEviction) {
+  for (const char* spec :
+       {"lru", "fifo", "scip", "s4lru", "lru-k", "lru-k:k=4", "lru-k-scip", "gdsf", "lfuda"}) {
+    Host host(spec, kMiB, 13);
+    host.run(3'000);
+    std::vector<ObjectKey> expected = host.victims();
+    for (const Entry* entry : residents_in_order(host.engine())) expected.push_back(entry->key);
+    host.evict_all();
+    EXPECT_EQ(host.victims(), expected) << spec;
+  }
+}
+
+TEST(Walk, RanksAreSortedAcrossManyRuns) {
+  constexpr std::uint32_t kCount = 40'000;
+  EvictionOrder<std::uint32_t> order;
+  for (std::uint32_t i = 0; i < kCount; ++i) {
+    const std::uint32_t id = i * 7919 % kCount;
+    order.add(id, EvictionRank{std::floor(id / 10.0), id % 10});
+  }
+  for (std::uint32_t id = 0; id < kCount; ++id) ASSERT_EQ(order.take(), id);
+  EXPECT_TRUE(order.empty());
 }
 
 TEST_P(EveryPolicy, RestoresWhateverAnotherPolicySaved) {
