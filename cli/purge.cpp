@@ -22,6 +22,12 @@ void print_nodes(std::string_view label, const std::vector<std::string>& names) 
   if (!names.empty()) fmt::print("  {}: {}\n", label, fmt::join(names, " "));
 }
 
+void print_warnings(const std::vector<std::string>& warnings) {
+  // Each then follows its purge where both streams go to one file.
+  if (!warnings.empty()) std::fflush(stdout);
+  for (const std::string& warning : warnings) fmt::print(stderr, "larder: warning: {}\n", warning);
+}
+
 int purge(const Arguments& arguments) {
   const std::vector<cache::Purge> purges = purges_asked(arguments);
   if (purges.empty()) {
@@ -33,11 +39,14 @@ int purge(const Arguments& arguments) {
   bool complete = true;
   bool reached_all = true;
   for (const cache::Purge& purge : purges) {
-    const cache::PurgeResult result = admin::send_purge(node, purge);
+    const cache::PurgeResult result = admin::send_purge(node, purge, [] {
+      fmt::print(stderr, "larder: too many purges await the node's sweep; trying again\n");
+    });
     fmt::print("{} {} {}\n", purge.soft ? "marked stale:" : "purged:",
                admin::kPurgeKinds.at(static_cast<std::size_t>(purge.kind)), purge.text);
     print_nodes("confirmed", result.confirmed);
     print_nodes("unreached", result.unreached);
+    print_warnings(result.warnings);
     complete = complete && result.complete;
     reached_all = reached_all && result.unreached.empty();
   }

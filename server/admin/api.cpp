@@ -77,7 +77,14 @@ net::Task<Reply> purge(const Call& call) {
   std::optional<Reply> refusal = co_await read_body(call.exchange, body);
   if (refusal) co_return std::move(*refusal);
   const cache::Purge asked = parse_purge(body);
-  const cache::PurgeResult result = co_await call.cache.purge(call.exchange.loop(), asked);
+  cache::PurgeAdmission admission = co_await call.cache.admit(call.exchange.loop(), asked);
+  if (!admission.admitted) {
+    Reply busy = error_reply(429, "not purged: too many purges await the sweep, so send it again");
+    busy.fields.add("Retry-After", "1");
+    co_return busy;
+  }
+  cache::PurgeResult result = co_await call.cache.purge(call.exchange.loop(), asked);
+  result.warnings = std::move(admission.warnings);
   call.monitor.count_purge(asked.kind);
   co_return Reply{.status = result.durable ? 200 : 503, .body = to_json(asked, result)};
 }

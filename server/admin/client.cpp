@@ -1,9 +1,12 @@
 #include "server/admin/client.hpp"
 
+#include <algorithm>
 #include <future>
+#include <thread>
 
 #include "base/error.hpp"
 #include "server/admin/messages.hpp"
+#include "server/http/syntax.hpp"
 #include "server/net/http1_reader.hpp"
 #include "server/net/resolve.hpp"
 
@@ -13,10 +16,14 @@ namespace {
 constexpr Duration kConnectTimeout = std::chrono::seconds(10);
 constexpr Duration kTimeout = std::chrono::seconds(60);
 constexpr std::size_t kLargestAnswer = kMiB;
+// The node holds each attempt for 20 seconds, so these last about ten minutes.
+constexpr int kMostAttempts = 30;
+constexpr std::uint64_t kLongestRetrySeconds = 60;
 
 struct Answer {
   int status = 0;
   std::string body;
+  std::optional<std::uint64_t> retry_seconds;
 };
 
 // The Host is the address, since a node without a token accepts no name.
@@ -40,6 +47,8 @@ net::Task<std::optional<Answer>> read_answer(net::Stream& stream) {
     co_return std::nullopt;
   }
   Answer answer{.status = response.status};
+  answer.retry_seconds =
+      http::parse_decimal(response.fields.view().get("Retry-After").value_or(""));
   while (answer.body.size() <= kLargestAnswer) {
     const net::BodyPiece piece = co_await reader.read_body(kTimeout);
     answer.body += piece.bytes;
@@ -77,10 +86,7 @@ net::Task<> fulfil(std::promise<Answer>& promise, net::Task<Answer> task) {
   }
 }
 
-}  // namespace
-
-cache::PurgeResult send_purge(const config::Admin& node, const cache::Purge& purge) {
-  const std::string body = to_json(purge);
+Answer post_and_wait(const config::Admin& node, std::string_view body) {
   std::promise<Answer> promise;
   std::future<Answer> future = promise.get_future();
   net::Loop loop(system_clock());
@@ -88,8 +94,25 @@ cache::PurgeResult send_purge(const config::Admin& node, const cache::Purge& pur
   loop.post([&] { loop.spawn(fulfil(promise, post(loop, node, body))); });
   future.wait();
   loop.stop();
+  return future.get();
+}
 
-  const Answer answer = future.get();
+bool asks_for_retry(const Answer& answer) {
+  return answer.status == 429 && answer.retry_seconds && !error_message(answer.body).empty();
+}
+
+}  // namespace
+
+cache::PurgeResult send_purge(const config::Admin& node, const cache::Purge& purge,
+                              const std::function<void()>& on_retry) {
+  const std::string body = to_json(purge);
+  Answer answer = post_and_wait(node, body);
+  for (int attempts = 1; asks_for_retry(answer) && attempts < kMostAttempts; ++attempts) {
+    on_retry();
+    std::this_thread::sleep_for(
+        std::chrono::seconds(std::min(answer.retry_seconds.value_or(0), kLongestRetrySeconds)));
+    answer = post_and_wait(node, body);
+  }
   // The traffic port passes a POST on, and many origins answer any with 200.
   const auto result = parse_purge_result(answer.body, purge);
   if (answer.status == 200 && result) return *result;

@@ -12,7 +12,6 @@
 
 namespace larder::admin {
 namespace {
-
 constexpr std::string_view kExample = R"(send a body like {"url": "http://example.org/page"})";
 
 std::string parse_subject(std::string_view key, const boost::json::value& value) {
@@ -42,19 +41,19 @@ void write_variant(JsonWriter& json, const cache::StoredVariant& variant) {
   json.close(']').close('}');
 }
 
-void write_names(JsonWriter& json, const std::vector<std::string>& names) {
+void write_texts(JsonWriter& json, const std::vector<std::string>& texts) {
   json.open('[');
-  for (const std::string& name : names) json.text(name);
+  for (const std::string& text : texts) json.text(text);
   json.close(']');
 }
 
-std::vector<std::string> read_names(const boost::json::value* list) {
-  std::vector<std::string> names;
-  if (list == nullptr || !list->is_array()) return names;
-  for (const boost::json::value& name : list->get_array()) {
-    if (name.is_string()) names.emplace_back(name.get_string());
+std::vector<std::string> read_texts(const boost::json::value* list) {
+  std::vector<std::string> texts;
+  if (list == nullptr || !list->is_array()) return texts;
+  for (const boost::json::value& text : list->get_array()) {
+    if (text.is_string()) texts.emplace_back(text.get_string());
   }
-  return names;
+  return texts;
 }
 
 }  // namespace
@@ -65,10 +64,11 @@ std::string to_json(const cache::Purge& purge, const cache::PurgeResult& result)
   json.open('{').key(kPurgeKinds.at(static_cast<std::size_t>(purge.kind))).text(purge.text);
   json.key("soft").boolean(purge.soft);
   if (!result.confirmed.empty() || !result.unreached.empty()) {
-    write_names(json.key("confirmed"), result.confirmed);
-    write_names(json.key("unreached"), result.unreached);
+    write_texts(json.key("confirmed"), result.confirmed);
+    write_texts(json.key("unreached"), result.unreached);
     json.key("complete").boolean(result.complete);
   }
+  if (!result.warnings.empty()) write_texts(json.key("warnings"), result.warnings);
   if (!result.durable) {
     json.key("error").text(
         "the purge holds now, but the disk is failing, so a restart could undo it");
@@ -86,9 +86,10 @@ std::optional<cache::PurgeResult> parse_purge_result(std::string_view body,
   if (error || !body.starts_with(repeated)) return std::nullopt;
   const boost::json::object& answer = parsed.get_object();
   const boost::json::value* complete = answer.if_contains("complete");
-  return cache::PurgeResult{.confirmed = read_names(answer.if_contains("confirmed")),
-                            .unreached = read_names(answer.if_contains("unreached")),
-                            .complete = complete == nullptr || *complete == true};
+  return cache::PurgeResult{.confirmed = read_texts(answer.if_contains("confirmed")),
+                            .unreached = read_texts(answer.if_contains("unreached")),
+                            .complete = complete == nullptr || *complete == true,
+                            .warnings = read_texts(answer.if_contains("warnings"))};
 }
 
 cache::Purge parse_purge(std::string_view body) {

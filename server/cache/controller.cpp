@@ -2,6 +2,7 @@
 
 #include "server/cache/lookup.hpp"
 #include "server/cache/purge.hpp"
+#include "server/cache/purge_admission.hpp"
 
 namespace larder::cache {
 namespace {
@@ -28,6 +29,11 @@ void Controller::set_site(std::shared_ptr<const Site> site) {
 std::shared_ptr<const Site> Controller::site() {
   const std::lock_guard lock(mutex_);
   return site_;
+}
+
+net::Task<PurgeAdmission> Controller::admit(net::Loop& loop, Purge purge) {
+  const std::shared_ptr<const Site> current = site();
+  return admit_purge(loop, cache_.store, current, normalised(*current, std::move(purge)));
 }
 
 net::Task<PurgeResult> Controller::purge(net::Loop& loop, Purge purge) {

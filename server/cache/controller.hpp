@@ -15,6 +15,7 @@ class Controller final : public Control {
   void set_site(std::shared_ptr<const Site> site);
   std::shared_ptr<const Site> site();
 
+  net::Task<PurgeAdmission> admit(net::Loop& loop, Purge purge) override;
   net::Task<PurgeResult> purge(net::Loop& loop, Purge purge) override;
   net::Task<Inspection> inspect(net::Loop& loop, std::string url) override;
 

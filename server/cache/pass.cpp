@@ -4,6 +4,7 @@
 #include <exception>
 
 #include "server/cache/purge.hpp"
+#include "server/cache/purge_admission.hpp"
 #include "server/cache/respond.hpp"
 #include "server/cache/tunnel.hpp"
 #include "server/http/conditional.hpp"
@@ -45,12 +46,17 @@ net::Task<> invalidate(const Visit& visit, const http::Response& response) {
   for (const std::string& tag : http::invalidated_tags(method, response.fields)) {
     purges.push_back({Purge::Kind::tag, tag});
   }
+  if (purges.empty()) co_return;
+  const Purge::Kind last_kind = purges.back().kind;
   visit.worker.cache.purges_asked += purges.size();
   if (visit.worker.peers == nullptr) {
     for (const Purge& purge : purges) apply_purge(visit.worker.cache.store, purge, {});
-  } else if (!purges.empty()) {
+  } else {
     co_await visit.worker.peers->invalidate(visit.key, std::move(purges));
   }
+  // These cannot be refused, so the response is held back instead while the marks have no room.
+  co_await wait_for_marks(visit.worker.loop, visit.worker.cache.store, last_kind,
+                          store::MarkRoom::none, kLongestMarkWait);
 }
 
 net::Task<> converse(Visit& visit, Trip& trip) {

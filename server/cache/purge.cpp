@@ -3,6 +3,7 @@
 #include <absl/strings/str_join.h>
 
 #include "base/error.hpp"
+#include "server/cache/purge_admission.hpp"
 
 namespace larder::cache {
 namespace {
@@ -14,7 +15,7 @@ std::string key_of(const http::Url& url, const Route* route) {
 }
 
 // A site is one to its operator, and behind a balancer that ends TLS it may be stored as http.
-void purge_both_schemes(store::Store& store, store::PurgeKind kind, std::string_view key, bool soft,
+void purge_both_schemes(store::Store& store, std::string_view key, bool soft,
                         const store::Store::OnPurged& done) {
   struct Pair {
     std::atomic<int> pending{2};
@@ -28,12 +29,15 @@ void purge_both_schemes(store::Store& store, store::PurgeKind kind, std::string_
     };
   }
   for (const char* scheme : {"http", "https"}) {
-    store.purge(kind, std::string(scheme).append(key.substr(key.find(':'))), soft, each);
+    store.purge(store::PurgeKind::url, std::string(scheme).append(key.substr(key.find(':'))), soft,
+                each);
   }
 }
 
 std::string explanation_of(const PurgeResult& result) {
-  std::string text = "Purged.";
+  std::string text =
+      result.warnings.empty() ? "Purged." : "Purged, but perhaps not what you meant.";
+  for (const std::string& warning : result.warnings) text += "\nWarning: " + warning;
   if (!result.confirmed.empty()) text += "\nConfirmed: " + absl::StrJoin(result.confirmed, " ");
   if (!result.unreached.empty()) text += "\nUnreached: " + absl::StrJoin(result.unreached, " ");
   return text;
@@ -59,11 +63,11 @@ Purge normalised(const Site& site, Purge purge) {
 }
 
 void apply_purge(store::Store& store, const Purge& purge, const store::Store::OnPurged& done) {
-  using store::PurgeKind;
-  if (purge.kind == Purge::Kind::tag)
-    return store.purge(PurgeKind::tag, purge.text, purge.soft, done);
-  const PurgeKind kind = purge.kind == Purge::Kind::url ? PurgeKind::url : PurgeKind::prefix;
-  purge_both_schemes(store, kind, purge.text, purge.soft, done);
+  std::string_view text = purge.text;
+  if (purge.kind == Purge::Kind::url) return purge_both_schemes(store, text, purge.soft, done);
+  // Without its scheme, one mark covers both.
+  if (purge.kind == Purge::Kind::prefix) text.remove_prefix(text.find(':'));
+  store.purge(store_kind(purge.kind), text, purge.soft, done);
 }
 
 net::Task<PurgeResult> purge_alone(net::Loop& loop, store::Store& store, Purge purge) {
@@ -100,11 +104,18 @@ net::Task<> serve_purge(Visit& visit) {
   }
   purge.soft = soft;
   Worker& worker = visit.worker;
+  PurgeAdmission admission =
+      co_await admit_purge(worker.loop, worker.cache.store, visit.site, purge);
+  if (!admission.admitted) {
+    co_return co_await visit.answer_locally(
+        429, "too-many-purges", "Not purged: too many purges await the sweep. Send it again.");
+  }
   ++worker.cache.purges_asked;
   const net::Task<PurgeResult> purging = worker.peers != nullptr
                                              ? worker.peers->purge(purge)
                                              : purge_alone(worker.loop, worker.cache.store, purge);
-  const PurgeResult result = co_await purging;
+  PurgeResult result = co_await purging;
+  result.warnings = std::move(admission.warnings);
   const std::string_view reason = by_pattern ? "purge-prefix" : "purge-url";
   const std::string explanation = explanation_of(result);
   if (result.durable) co_return co_await visit.answer_locally(200, reason, explanation);

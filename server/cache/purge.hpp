@@ -14,6 +14,7 @@ Purge normalised(const Site& site, Purge purge);
 Purge purge_of(const Site& site, const http::Url& url);
 
 // Takes what those gave, and covers every variant, over http and https alike. `done` may be empty.
+// The caller bounds the marks: see purge_admission.hpp.
 void apply_purge(store::Store& store, const Purge& purge, const store::Store::OnPurged& done);
 // The same for a node without peers, which ends when the purge is on disk.
 net::Task<PurgeResult> purge_alone(net::Loop& loop, store::Store& store, Purge purge);

@@ -315,6 +315,10 @@ std::shared_ptr<const Status> Cluster::status() const {
   return std::make_shared<const Status>(std::move(status));
 }
 
+net::Task<cache::PurgeAdmission> Cluster::admit(net::Loop& loop, cache::Purge purge) {
+  return commons_.controller.admit(loop, std::move(purge));
+}
+
 net::Task<cache::PurgeResult> Cluster::purge(net::Loop& loop, cache::Purge purge) {
   ++commons_.cache.purges_asked;
   ViewPtr current = view();

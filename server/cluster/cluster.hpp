@@ -38,6 +38,7 @@ class Cluster final : public cache::Control, Host {
   bool has_been_ready() const;
 
   // On the home loop.
+  net::Task<cache::PurgeAdmission> admit(net::Loop& loop, cache::Purge purge) override;
   net::Task<cache::PurgeResult> purge(net::Loop& loop, cache::Purge purge) override;
   net::Task<cache::Inspection> inspect(net::Loop& loop, std::string url) override;
 

@@ -5,6 +5,7 @@
 #include "base/error.hpp"
 #include "base/log.hpp"
 #include "server/cache/purge.hpp"
+#include "server/cache/purge_admission.hpp"
 #include "server/cluster/call.hpp"
 #include "server/cluster/queue_file.hpp"
 
@@ -79,6 +80,12 @@ Task<bool> catch_up(net::Loop& loop, Coordinator& coordinator, Position position
   co_return co_await reaching.get();
 }
 
+bool has_room_for(Commons& commons, const Notice& notice) {
+  return std::ranges::none_of(notice.purges, [&](const PurgePtr& purge) {
+    return commons.cache.store.mark_room(cache::store_kind(purge->kind)) == store::MarkRoom::none;
+  });
+}
+
 Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const Notice& notice,
                        bool durably) {
   // The log does not stand in for the purge itself: it waits for no disk, and a restore of etcd
@@ -97,6 +104,11 @@ Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const No
     if (purge && !durably) purge_here(commons, *view->link, *purge, {});
     if (purge && durably) saved = co_await purge_here_durably(loop, commons, *view->link, *purge);
     durable = durable && saved;
+  }
+  // A late answer slows the sender's clients, so that this node's sweep can keep up with them.
+  if (durably && !notice.purges.empty()) {
+    co_await cache::wait_for_marks(loop, commons.cache.store, notice.purges.back()->kind,
+                                   store::MarkRoom::scarce, view->settings().purge_timeout / 5);
   }
   co_return durable;
 }

@@ -12,6 +12,8 @@ void expire_here(Commons& commons, const Host::OnDurable& done);
 
 // Whether all purges up to `position` hold here, after a short wait if need be.
 net::Task<bool> catch_up(net::Loop& loop, Coordinator& coordinator, Position position);
+// False if the store has no room for the marks of these. The peer then keeps them, and tries again.
+bool has_room_for(Commons& commons, const Notice& notice);
 // Carries out what a peer sent. With `durably`, false if that is not on disk.
 net::Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const Notice& notice,
                             bool durably);

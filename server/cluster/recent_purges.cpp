@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "base/hash.hpp"
+#include "server/http/normal_form.hpp"
 
 namespace larder::cluster {
 namespace {
@@ -23,6 +24,9 @@ std::uint64_t purge_id(PurgeKind kind, std::string_view text) {
 
 void RecentPurges::note(const cache::Purge& purge, Duration now, Duration race) {
   std::string_view text = purge.text;
+  std::string normal;
+  if (purge.kind == PurgeKind::url) text = http::normal_url(text, normal);
+  if (purge.kind == PurgeKind::prefix) text = normal = http::normal_url_prefix(text);
   if (purge.kind != PurgeKind::tag) text = without_scheme(text);
   const std::uint64_t id = purge_id(purge.kind, text);
   const std::size_t prefix_size = purge.kind == PurgeKind::prefix ? text.size() : 0;
@@ -56,7 +60,8 @@ bool RecentPurges::cover(std::string_view key, std::span<const std::string> tags
     const auto entry = latest_.find(purge_id(kind, text));
     return entry != latest_.end() && entry->second >= asked;
   };
-  key = without_scheme(key);
+  std::string normal;
+  key = without_scheme(http::normal_url(key, normal));
   for (const auto& [size, count] : prefixes_by_size_) {
     if (size > key.size()) break;
     if (came_since(PurgeKind::prefix, key.substr(0, size))) return true;

@@ -153,6 +153,7 @@ Task<> Reception::run_errand(net::Exchange& exchange, ViewPtr view) {
   const bool durably = target == kPurge;
   const std::optional<Notice> notice = read_notice(*body);
   if (!notice || (!durably && target != kNotice)) co_return co_await say(exchange, 400);
+  if (!has_room_for(commons_, *notice)) co_return co_await say(exchange, 503);
   const bool saved = co_await take_notice(exchange.loop(), commons_, view, *notice, durably);
   const bool is_well = durably ? saved : commons_.stuck_requests == 0;
   co_await say(exchange, is_well ? 200 : 503);

@@ -8,6 +8,7 @@
 #include "base/ip.hpp"
 #include "server/http/method.hpp"
 #include "server/http/names.hpp"
+#include "server/http/normal_form.hpp"
 #include "server/http/syntax.hpp"
 
 namespace larder::http {
@@ -15,10 +16,6 @@ namespace {
 
 constexpr std::size_t kNone = std::string_view::npos;
 constexpr std::size_t kLongestHost = 253;
-
-bool is_unreserved(char c) {
-  return absl::ascii_isalnum(c) || c == '-' || c == '.' || c == '_' || c == '~';
-}
 
 bool is_host(std::string_view host) {
   if (host.empty() || host.size() > kLongestHost) return false;
@@ -41,22 +38,16 @@ std::string_view parameter_name(std::string_view parameter) {
   return take_until(parameter, '=');
 }
 
-// RFC 3986, section 5.2.4, in place, for a path that starts with a slash.
-void remove_dot_segments(std::string& path, bool merge_slashes) {
-  std::size_t kept = 0;
-  for (std::size_t start = 0; start < path.size();) {
-    const std::size_t end = std::min(path.find('/', start + 1), path.size());
-    const std::string_view segment = std::string_view(path).substr(start, end - start);
-    if (segment == "/.." || segment == "/." || (merge_slashes && segment == "/")) {
-      if (segment == "/.." && kept > 0) kept = path.rfind('/', kept - 1);
-      if (end == path.size()) path[kept++] = '/';
-    } else {
-      std::char_traits<char>::move(&path[kept], segment.data(), segment.size());
-      kept += segment.size();
-    }
-    start = end;
-  }
-  path.resize(kept);
+// Equivalent names sort alike, so that a purge finds the key whichever way they were spelled.
+bool sorts_before(std::string_view a, std::string_view b) {
+  thread_local std::string first;
+  thread_local std::string second;
+  first.clear();
+  second.clear();
+  append_normal_escapes(first, parameter_name(a));
+  append_normal_escapes(second, parameter_name(b));
+  // The position breaks ties, where std::stable_sort would allocate.
+  return first != second ? first < second : a.data() < b.data();
 }
 
 bool same_origin(const Url& a, const Url& b) {
@@ -140,12 +131,7 @@ void append_target(std::string& out, std::string_view target, const QueryRules& 
       parameters.push_back(parameter);
     }
   }
-  if (rules.sort) {
-    // The position breaks ties, where std::stable_sort would allocate.
-    std::ranges::sort(parameters, {}, [](std::string_view parameter) {
-      return std::pair(parameter_name(parameter), parameter.data());
-    });
-  }
+  if (rules.sort) std::ranges::sort(parameters, sorts_before);
   char separator = '?';
   for (const std::string_view parameter : parameters) {
     out.append(1, std::exchange(separator, '&')).append(parameter);
@@ -177,7 +163,7 @@ std::string_view normal_path(std::string_view path, std::string& scratch) {
     }
     if (byte) i += 2;
   }
-  remove_dot_segments(scratch, true);
+  remove_dot_segments(scratch, 0, true);
   return scratch == path ? path : scratch;
 }
 
@@ -207,7 +193,7 @@ std::optional<std::string> resolve_same_origin(const Url& base, std::string_view
   }
   std::string resolved(path_of(target));
   const std::size_t query_start = resolved.size();
-  remove_dot_segments(resolved, false);
+  remove_dot_segments(resolved, 0, false);
   return resolved.append(target, query_start);
 }
 

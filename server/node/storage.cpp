@@ -36,6 +36,9 @@ class NoStore final : public store::Store {
              OnPurged done) override {
     if (done) done(true);
   }
+  store::MarkRoom mark_room(store::PurgeKind /*kind*/) const override {
+    return store::MarkRoom::enough;
+  }
   void sweep() override {}
   void set_policy(std::string_view /*spec*/, policies::Objective /*objective*/) override {}
   std::uint64_t max_object_size() const override { return 0; }

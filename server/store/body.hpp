@@ -21,7 +21,7 @@ class Version;
 using VersionPtr = std::shared_ptr<Version>;
 
 inline policies::ObjectKey policy_key(const Digest& digest, std::uint64_t variant) {
-  return hash64(variant, digest.low);
+  return hash64(variant, digest.high);
 }
 
 // The state of an object that is in RAM, or being filled or loaded. Its versions share it.

@@ -1,10 +1,13 @@
 #include "server/store/catalog.hpp"
 
 #include "base/error.hpp"
-#include "base/log.hpp"
+#include "server/http/normal_form.hpp"
 
 namespace larder::store {
 namespace {
+
+// A URL has countless spellings, and all share one bucket of the index.
+constexpr std::size_t kMostInOtherSpellings = 64;
 
 // Rounded up, so that no object is taken for useless early.
 std::uint32_t to_stored_seconds(const std::optional<Time>& time) {
@@ -147,7 +150,9 @@ void Catalog::show(const VersionPtr& version, bool soft_purged) {
     body.current = version;
   }
   if (soft_purged && inode.journaled) changes_.entries.add(describe(inode));
-  if (is_new) limit_variants(inode);
+  if (!is_new) return;
+  limit_variants(inode);
+  limit_spellings(inode, version->head().key);
 }
 
 void Catalog::limit_variants(const Inode& newcomer) {
@@ -158,6 +163,22 @@ void Catalog::limit_variants(const Inode& newcomer) {
   });
   for (std::size_t i = std::max(parts_.options.max_variants, 1U); i < variants.size(); ++i) {
     remove(*variants[i], Refusal::policy);
+  }
+}
+
+// The normal spelling is spared, so that requests for odd ones cannot push it out.
+void Catalog::limit_spellings(const Inode& newcomer, std::string_view key) {
+  auto others = index_.equivalents(newcomer.digest);
+  if (others.size() <= kMostInOtherSpellings) return;
+  std::string scratch;
+  const Digest normal = parts_.digest(http::normal_url(key, scratch));
+  const auto spared = std::ranges::remove_if(others, [&](const Inode* inode) {
+    return inode->digest == normal || inode->digest == newcomer.digest;
+  });
+  others.erase(spared.begin(), spared.end());
+  std::ranges::sort(others, std::greater(), &Inode::id);
+  for (; others.size() >= kMostInOtherSpellings; others.pop_back()) {
+    remove(*others.back(), Refusal::policy);
   }
 }
 
@@ -188,6 +209,27 @@ void Catalog::restore(Inode& inode) {
                          [&](policies::Entry& victim) { discard(victim, Refusal::policy); })) {
     discard(inode, Refusal::too_large);
   }
+}
+
+// The policy knows it by the digest's high half, which stays.
+bool Catalog::rekey(Inode& inode, const Digest& digest) {
+  if (index_.find(digest, inode.variant) != nullptr) {
+    remove(inode, Refusal::policy);
+    return false;
+  }
+  std::unique_lock lock(index_.mutex_for(inode.digest));
+  const Extents extents = index_.extents(inode);
+  unjournal(inode);
+  index_.unlink(inode);
+  lock.unlock();
+
+  lock = std::unique_lock(index_.mutex_for(digest));
+  inode.digest = digest;
+  index_.link(inode);
+  index_.set_extents(inode, extents);
+  inode.journaled = true;
+  changes_.entries.add(describe(inode));
+  return true;
 }
 
 void Catalog::remove(Inode& inode, Refusal reason) {
@@ -277,10 +319,12 @@ void Catalog::make_room_in_index() {
   while (eviction_.count() >= parts_.options.object_limit()) evict_one();
 }
 
-void Catalog::purge_url(const Digest& digest, bool soft) {
+void Catalog::purge_url(std::string_view key, bool soft) {
   drain_hits();
+  if (parts_.marks.awaits_rekeying() && !key.empty()) add_mark(PurgeKind::url, key, soft);
+  const Digest digest = parts_.digest(key);
   parts_.tickets.purge_url(digest, soft ? Purged::soft : Purged::hard);
-  for (Inode* inode : index_.variants(digest)) {
+  for (Inode* inode : index_.equivalents(digest)) {
     if (soft) {
       soften(*inode);
     } else {
@@ -299,38 +343,15 @@ void Catalog::soften(Inode& inode) {
 }
 
 void Catalog::add_mark(PurgeKind kind, std::string_view text, bool soft) {
-  // No head is long enough to match.
-  if (text.size() > kMaxHeadSize) return;
-  const Mark mark{parts_.marks.latest() + 1, kind, soft, std::string(text)};
+  const Mark mark{parts_.marks.latest() + 1, kind, soft, normal_text(kind, text)};
+  // The journal has no entry for it, and no URL that a client can send is that long.
+  if (mark.text.size() > kMaxHeadSize) return;
   parts_.marks.add(mark);
   changes_.entries.add(mark);
-  bound_marks();
-}
-
-void Catalog::bound_marks() {
-  Marks& marks = parts_.marks;
-  while (marks.count() > parts_.options.max_marks || marks.bytes() > parts_.layout.mark_bytes()) {
-    std::vector<Mark> oldest = marks.list();
-    std::erase_if(oldest, [](const Mark& mark) {
-      return mark.kind == PurgeKind::prefix && mark.text.empty();
-    });
-    if (oldest.empty()) return;
-    oldest.resize((oldest.size() + 1) / 2);
-    log::warning(
-        "purges outran the sweep: the oldest {} now cover every object older than they are",
-        oldest.size());
-    for (const bool soft : {false, true}) {
-      const auto last = std::ranges::find(oldest.rbegin(), oldest.rend(), soft, &Mark::soft);
-      if (last == oldest.rend()) continue;
-      const Mark everything{last->number, PurgeKind::prefix, soft, ""};
-      marks.add(everything);
-      changes_.entries.add(everything);
-    }
-    retire_marks(oldest.back().number);
-  }
 }
 
 void Catalog::retire_marks(std::uint64_t number) {
+  parts_.tickets.absorb_marks(number);
   parts_.marks.retire(number);
   changes_.entries.add(Retire{number});
 }

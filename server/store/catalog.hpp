@@ -50,6 +50,9 @@ class Catalog {
   void publish(Body& body);
   // Hands a recovered inode to the engine.
   void restore(Inode& inode);
+  // Moves an inode of an older format, which is never open, to its key's present digest. False if
+  // it was removed instead, since a newer version is there.
+  bool rekey(Inode& inode, const Digest& digest);
 
   // ---- Departures
   void remove(Inode& inode, Refusal reason);
@@ -59,10 +62,8 @@ class Catalog {
   bool evict_one();
 
   // ---- Purges
-  void purge_url(const Digest& digest, bool soft);
+  void purge_url(std::string_view key, bool soft);
   void add_mark(PurgeKind kind, std::string_view text, bool soft);
-  // Folds the oldest marks into one of everything, until they are within their bounds.
-  void bound_marks();
   void retire_marks(std::uint64_t number);
   // Applies the marks that a linked inode has not met. False if they removed it.
   bool apply_marks(Inode& inode, const Head& head);
@@ -85,6 +86,7 @@ class Catalog {
   bool expire_one();
   void make_room_in_index();
   void limit_variants(const Inode& newcomer);
+  void limit_spellings(const Inode& newcomer, std::string_view key);
 
   Parts& parts_;
   Index& index_;

@@ -201,6 +201,7 @@ std::optional<Refusal> Filler::admit(const Ticket& ticket, const Version& versio
   if (!accepts_writes()) return Refusal::disk_failing;
   if (size > max_object_size_ || !head_fits(head)) return Refusal::too_large;
   if (parts_.tickets.purged(*ticket, head.tags) == Purged::hard) return Refusal::purged;
+  if (!ticket->tags) ticket->tags = head.tags;
   if (writes_.backlog_bytes() > std::max(parts_.memory.limit() / 2, kMiB)) return Refusal::no_room;
   if (!budget_.allows(policy_key(body.digest, body.variant), cost, replaces,
                       parts_.disk.bytes_written() + writes_.queued_bytes(),
@@ -224,11 +225,15 @@ ObjectPtr Filler::refresh(const Ticket& ticket, const Version& old, Head head) {
   if (!body->committed || body->inode == kNoInode || !accepts_writes()) return nullptr;
   const VersionPtr stored = body->current;
   if (!catalog_.apply_marks(parts_.index[body->inode], stored->head())) return nullptr;
-  const Purged purged = std::max(parts_.tickets.purged(*ticket, stored->head().tags),
-                                 parts_.tickets.purged(*ticket, version->head().tags));
+  const Purged purged = std::max(parts_.tickets.matched(*ticket, stored->head().tags),
+                                 parts_.tickets.matched(*ticket, version->head().tags));
   if (purged == Purged::hard) {
     catalog_.abandon(*body, Refusal::purged);
     ++parts_.counters.purged;
+    return nullptr;
+  }
+  // The stored version has met every mark and stays, but the revalidation may have missed one.
+  if (ticket->is_in_doubt(stored->head().tags) || ticket->is_in_doubt(version->head().tags)) {
     return nullptr;
   }
   catalog_.show(version, purged == Purged::soft);

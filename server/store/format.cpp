@@ -2,11 +2,13 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
 #include <cstring>
 #include <limits>
 
 #include "base/error.hpp"
 #include "base/hash.hpp"
+#include "server/http/normal_form.hpp"
 
 namespace larder::store {
 namespace {
@@ -28,6 +30,8 @@ constexpr int kLengthBits = 21;
 constexpr std::uint64_t kLengthMask = (std::uint64_t{1} << kLengthBits) - 1;
 
 enum class EntryType : std::uint8_t { put = 1, remove = 2, mark = 3, retire = 4 };
+// By their numbers on disk.
+constexpr std::array kMarkKinds = {PurgeKind::prefix, PurgeKind::tag, PurgeKind::url};
 
 // Writes fields one after another into a buffer that is known to be large enough.
 class Cursor {
@@ -119,8 +123,8 @@ void encode(const Remove& remove, std::string& out) {
 
 void encode(const Mark& mark, std::string& out) {
   add_fixed(out, EntryType::mark);
-  add_varints(out, {mark.number, mark.kind == PurgeKind::tag ? 1U : 0U, mark.soft ? 1U : 0U,
-                    mark.text.size()});
+  const std::uint64_t kind = std::ranges::find(kMarkKinds, mark.kind) - kMarkKinds.begin();
+  add_varints(out, {mark.number, kind, mark.soft ? 1U : 0U, mark.text.size()});
   out += mark.text;
 }
 
@@ -158,7 +162,7 @@ JournalEntry scan_entry(Scanner& in) {
     case EntryType::remove:
       return Remove{in.fixed<Digest>(), in.varint()};
     case EntryType::mark:
-      return Mark{in.varint(), in.varint<bool>() ? PurgeKind::tag : PurgeKind::prefix,
+      return Mark{in.varint(), kMarkKinds[in.varint(kMarkKinds.size() - 1) % kMarkKinds.size()],
                   in.varint<bool>(), std::string(in.text(in.varint(kMaxHeadSize)))};
     case EntryType::retire:
       return Retire{in.varint()};
@@ -178,6 +182,16 @@ std::uint32_t frame_header_check(std::uint32_t size, std::uint64_t seed, std::ui
 }  // namespace
 
 Digest digest_of(std::string_view key, std::uint64_t secret) {
+  // Kept between calls, so that a hit allocates nothing.
+  thread_local std::string scratch;
+  Digest digest = literal_digest_of(key, secret);
+  if (const std::string_view normal = http::normal_url(key, scratch); normal.data() != key.data()) {
+    digest.low = literal_digest_of(normal, secret).low;
+  }
+  return digest;
+}
+
+Digest literal_digest_of(std::string_view key, std::uint64_t secret) {
   const XXH128_hash_t hash = XXH3_128bits_withSeed(key.data(), key.size(), secret);
   return {hash.low64, hash.high64};
 }
@@ -185,7 +199,7 @@ Digest digest_of(std::string_view key, std::uint64_t secret) {
 void Superblock::set_layout(const Layout& layout) {
   size = layout.size();
   region_blocks = layout == Layout(size) ? 0 : layout.region_blocks();
-  version = region_blocks == 0 ? 1 : 2;
+  version = kFormatVersion;
 }
 
 void encode_superblock(const Superblock& superblock, std::span<char> block) {
@@ -202,6 +216,10 @@ std::optional<std::uint32_t> claimed_version(std::string_view block) {
   in.require(in.text(kMagic.size()) == kMagic);
   const auto version = in.fixed<std::uint32_t>();
   return in.ok() ? std::optional(version) : std::nullopt;
+}
+
+bool starts_like_superblock(std::string_view bytes) {
+  return kMagic.starts_with(bytes.substr(0, kMagic.size()));
 }
 
 std::optional<Superblock> decode_superblock(std::string_view block) {

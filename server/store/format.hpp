@@ -20,9 +20,12 @@
 
 namespace larder::store {
 
-inline constexpr std::uint32_t kFormatVersion = 2;
+inline constexpr std::uint32_t kFormatVersion = 3;
+// The first format in which equivalent keys share the low half of their digest.
+inline constexpr std::uint32_t kFormatOfNormalDigests = 3;
 
-// Of a key, under the store's secret.
+// Of a key, under the store's secret. The low half is of its normal form, so a purge finds every
+// spelling of a URL by it. The high half is of the key as it is spelled.
 struct Digest {
   std::uint64_t low = 0;
   std::uint64_t high = 0;
@@ -31,6 +34,8 @@ struct Digest {
 };
 
 Digest digest_of(std::string_view key, std::uint64_t secret);
+// That of formats 1 and 2, with both halves of the key as it is spelled.
+Digest literal_digest_of(std::string_view key, std::uint64_t secret);
 
 // ---- Superblocks
 
@@ -48,7 +53,7 @@ struct Superblock {
   std::uint64_t region_blocks = 0;   // Zero for the usual size.
 
   Layout layout() const { return region_blocks == 0 ? Layout(size) : Layout(size, region_blocks); }
-  // Claims the oldest format that can say it, so that an older Larder opens whatever it can.
+  // Also claims the present format.
   void set_layout(const Layout& layout);
 
   bool operator==(const Superblock&) const = default;
@@ -60,6 +65,8 @@ void encode_superblock(const Superblock& superblock, std::span<char> block);
 std::optional<Superblock> decode_superblock(std::string_view block);
 // The version that a block claims, intact or not. None if it lacks the magic.
 std::optional<std::uint32_t> claimed_version(std::string_view block);
+// Whether `bytes` start with the magic, or are its start.
+bool starts_like_superblock(std::string_view bytes);
 
 // ---- Records: what follows an object's body
 
@@ -108,6 +115,9 @@ struct Remove {
 };
 
 // A purge by prefix or tag. It covers the objects whose stamp is below its number.
+//
+// The mark of the empty URL covers nothing. It says that those objects may still have their literal
+// digests, so that a purge by URL may not find them, and must leave a mark too.
 struct Mark {
   std::uint64_t number = 0;
   PurgeKind kind = PurgeKind::prefix;

@@ -81,9 +81,17 @@ Inode* Index::find(const Digest& digest, std::optional<std::uint64_t> variant) {
 
 absl::InlinedVector<Inode*, 4> Index::variants(const Digest& digest) {
   absl::InlinedVector<Inode*, 4> found;
+  for (Inode* inode : equivalents(digest)) {
+    if (inode->digest == digest) found.push_back(inode);
+  }
+  return found;
+}
+
+absl::InlinedVector<Inode*, 4> Index::equivalents(const Digest& digest) {
+  absl::InlinedVector<Inode*, 4> found;
   for (InodeNumber at = shard_for(digest).bucket_for(digest); at != kNoInode;
        at = inodes_[at].chain) {
-    if (inodes_[at].digest == digest) found.push_back(&inodes_[at]);
+    if (inodes_[at].digest.low == digest.low) found.push_back(&inodes_[at]);
   }
   return found;
 }

@@ -45,7 +45,7 @@ struct Inode : policies::Entry {
 };
 static_assert(sizeof(Inode) <= 112);
 
-// The inodes, and a hash table over the linked ones. A key's variants share a bucket.
+// The inodes, and a hash table over the linked ones. A key's variants and spellings share a bucket.
 //
 // Changing a linked inode takes the store's lock and then its shard's. Either is enough to read.
 class Index {
@@ -77,6 +77,8 @@ class Index {
   // That variant, or without one the newest.
   Inode* find(const Digest& digest, std::optional<std::uint64_t> variant);
   absl::InlinedVector<Inode*, 4> variants(const Digest& digest);
+  // The variants of every spelling of the key.
+  absl::InlinedVector<Inode*, 4> equivalents(const Digest& digest);
 
   Extents extents(const Inode& inode);
   void set_extents(Inode& inode, const Extents& extents);
@@ -95,7 +97,7 @@ class Index {
     }
   };
 
-  Shard& shard_for(const Digest& digest) { return shards_[digest.high % kShards]; }
+  Shard& shard_for(const Digest& digest) { return shards_[(digest.low >> 56) % kShards]; }
   void rehash(Shard& shard, std::size_t buckets);
 
   std::uint64_t most_inodes_;

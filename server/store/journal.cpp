@@ -98,10 +98,12 @@ bool Journal::append(const Frames& frames) {
   });
 }
 
-bool Journal::is_long() const {
+std::uint64_t Journal::blocks_until_long() const {
   const std::uint64_t checkpoint = superblock_.checkpoint_end;
   const std::uint64_t room = layout().region_blocks() - checkpoint;
-  return end_ > checkpoint + std::min(std::max(checkpoint, kShortJournalBlocks), room * 3 / 4);
+  const std::uint64_t long_at =
+      checkpoint + std::min(std::max(checkpoint, kShortJournalBlocks), room * 3 / 4) + 1;
+  return long_at - std::min(long_at, end_);
 }
 
 bool Journal::begin_checkpoint(const Layout& layout, std::uint64_t region) {

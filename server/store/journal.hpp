@@ -40,8 +40,9 @@ class Journal {
   bool has_room(const Frames& frames) const;
   // Each frame is durable before the next is written, so a crash tears at most the last.
   bool append(const Frames& frames);
-  // Whether replaying it has grown dearer than a checkpoint, or the region is filling up.
-  bool is_long() const;
+  // It is long once replaying it has grown dearer than a checkpoint, or the region is filling up.
+  std::uint64_t blocks_until_long() const;
+  bool is_long() const { return blocks_until_long() == 0; }
 
   // `region` of `layout` must not overlap the active region.
   bool begin_checkpoint(const Layout& layout, std::uint64_t region);

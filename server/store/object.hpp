@@ -17,8 +17,8 @@ inline constexpr std::uint64_t kMaxHeadSize = 128 * kKiB;
 
 // All that is stored of an object besides its body.
 struct Head {
-  // An absolute URL, perhaps with a suffix. A URL purge matches all of it, a prefix purge its
-  // start.
+  // An absolute URL, perhaps with a suffix. A URL purge matches all of it, and a prefix purge
+  // its start, in any equivalent spelling.
   std::string key;
   std::uint64_t variant = 0;
   std::vector<std::string> tags;

@@ -43,8 +43,7 @@ struct Options {
 
   // Of one key. One more pushes out the oldest.
   std::uint32_t max_variants = 16;
-  // Prefix and tag purges that await the sweep. One more turns the older half into a purge of
-  // everything that is older than they are.
+  // Purges that may await the sweep before there is a shortage of marks.
   std::uint32_t max_marks = 65536;
   // How often, in real time, new objects are made durable. Shorter means more syncs.
   Duration sync_interval = std::chrono::milliseconds(250);

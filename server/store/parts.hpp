@@ -28,6 +28,20 @@ struct Parts {
 
   Digest digest(std::string_view key) const { return digest_of(key, secret); }
 
+  // The marks' share of what they may take before room is scarce, by number or by size.
+  double mark_load() const {
+    return std::max(static_cast<double>(marks.count()) / options.max_marks,
+                    static_cast<double>(marks.bytes()) / static_cast<double>(layout.mark_bytes()));
+  }
+  MarkRoom mark_room() const {
+    constexpr double kLoadWithNoRoom = 4;
+    const double load = mark_load();
+    if (load < 1) return MarkRoom::enough;
+    return load < kLoadWithNoRoom ? MarkRoom::scarce : MarkRoom::none;
+  }
+  // If so, a checkpoint may not fit its region until they are swept.
+  bool marks_exceed_their_share() const { return marks.bytes() > layout.mark_bytes(); }
+
   // Under the store's lock: asks for the changes to be saved now, not at the next interval.
   void save_soon() {
     if (!std::exchange(save_wanted, true)) saver_wake.notify_one();

@@ -1,16 +1,25 @@
 #include "server/store/purges.hpp"
 
 #include <algorithm>
+#include <utility>
+
+#include "server/http/normal_form.hpp"
 
 namespace larder::store {
 namespace {
 
-// A text may have a hard and a soft mark.
+// No less than its entry in the journal.
 std::uint64_t stored_size(std::string_view text) {
-  return 2 * (text.size() + 16);
+  return text.size() + 16;
 }
 
 }  // namespace
+
+std::string normal_text(PurgeKind kind, std::string_view text) {
+  if (kind == PurgeKind::prefix) return http::normal_url_prefix(text);
+  std::string scratch;
+  return std::string(kind == PurgeKind::url ? http::normal_url(text, scratch) : text);
+}
 
 Purged Marks::Numbers::above(std::uint64_t stamp) const {
   if (hard > stamp) return Purged::hard;
@@ -21,38 +30,44 @@ void Marks::skip_to(std::uint64_t number) {
   if (number > latest_) latest_ = number;
 }
 
+Marks::Table& Marks::table_of(PurgeKind kind) {
+  if (kind == PurgeKind::url) return urls_;
+  return kind == PurgeKind::tag ? tags_ : prefixes_;
+}
+
 void Marks::add(const Mark& mark) {
   const std::lock_guard lock(mutex_);
   Numbers* numbers = &everything_;
-  if (mark.kind == PurgeKind::tag || !mark.text.empty()) {
-    const auto [at, is_new] =
-        (mark.kind == PurgeKind::tag ? tags_ : prefixes_).try_emplace(mark.text);
+  if (mark.kind != PurgeKind::prefix || !mark.text.empty()) {
+    const auto [at, is_new] = table_of(mark.kind).try_emplace(mark.text);
     numbers = &at->second;
-    if (is_new) bytes_ += stored_size(mark.text);
     if (is_new && mark.kind == PurgeKind::prefix) ++prefixes_by_length_[mark.text.size()];
   }
   std::uint64_t& number = mark.soft ? numbers->soft : numbers->hard;
+  if (number == 0 && numbers != &everything_) bytes_ += stored_size(mark.text);
   number = std::max(number, mark.number);
+  if (mark.kind == PurgeKind::tag) latest_tag_ = std::max(latest_tag_.load(), mark.number);
+  if (mark.kind == PurgeKind::url && mark.text.empty()) awaits_rekeying_ = true;
   skip_to(mark.number);
 }
 
 void Marks::retire(std::uint64_t number) {
   const std::lock_guard lock(mutex_);
-  retire_from(prefixes_, number);
-  retire_from(tags_, number);
+  for (Table* table : {&prefixes_, &tags_, &urls_}) retire_from(*table, number);
+  awaits_rekeying_ = urls_.contains(std::string_view());
   skip_to(number);
 }
 
 void Marks::retire_from(Table& table, std::uint64_t number) {
   for (auto at = table.begin(); at != table.end();) {
     auto& [text, numbers] = *at;
-    if (numbers.hard <= number) numbers.hard = 0;
-    if (numbers.soft <= number) numbers.soft = 0;
+    for (std::uint64_t* each : {&numbers.hard, &numbers.soft}) {
+      if (*each <= number && std::exchange(*each, 0) != 0) bytes_ -= stored_size(text);
+    }
     if (numbers.above(0) != Purged::no) {
       ++at;
       continue;
     }
-    bytes_ -= stored_size(text);
     if (&table == &prefixes_ && --prefixes_by_length_[text.size()] == 0) {
       prefixes_by_length_.erase(text.size());
     }
@@ -63,6 +78,11 @@ void Marks::retire_from(Table& table, std::uint64_t number) {
 Purged Marks::check(std::string_view key, std::span<const std::string> tags,
                     std::uint64_t stamp) const {
   if (stamp >= latest()) return Purged::no;
+  // Kept between calls, so that a hit allocates nothing.
+  thread_local std::string scratch;
+  const std::string_view url = http::normal_url(key, scratch);
+  const std::string_view without_scheme = url.substr(std::min(url.find("://"), url.size()));
+
   const std::shared_lock lock(mutex_);
   Purged strongest = everything_.above(stamp);
   const auto consult = [&](const Table& table, std::string_view text) {
@@ -70,10 +90,12 @@ Purged Marks::check(std::string_view key, std::span<const std::string> tags,
     if (found != table.end()) strongest = std::max(strongest, found->second.above(stamp));
   };
   for (const auto& [length, count] : prefixes_by_length_) {
-    if (length > key.size()) break;
-    consult(prefixes_, key.substr(0, length));
+    if (length > url.size()) break;
+    consult(prefixes_, url.substr(0, length));
+    if (length <= without_scheme.size()) consult(prefixes_, without_scheme.substr(0, length));
   }
   for (const std::string& tag : tags) consult(tags_, tag);
+  if (!urls_.empty() && !url.empty()) consult(urls_, url);
   return strongest;
 }
 
@@ -84,7 +106,8 @@ bool Marks::condemns_all(std::uint64_t stamp) const {
 
 std::uint64_t Marks::count() const {
   const std::shared_lock lock(mutex_);
-  return prefixes_.size() + tags_.size() + (everything_.above(swept_) != Purged::no ? 1 : 0);
+  return prefixes_.size() + tags_.size() + urls_.size() +
+         (everything_.above(swept_) != Purged::no ? 1 : 0);
 }
 
 std::uint64_t Marks::bytes() const {
@@ -98,12 +121,20 @@ std::vector<Mark> Marks::list() const {
     if (numbers.hard > 0) marks.push_back({numbers.hard, kind, false, text});
     if (numbers.soft > 0) marks.push_back({numbers.soft, kind, true, text});
   };
-  const std::shared_lock lock(mutex_);
+  std::shared_lock lock(mutex_);
   add(PurgeKind::prefix, "", everything_);
   for (const auto& [text, numbers] : prefixes_) add(PurgeKind::prefix, text, numbers);
   for (const auto& [text, numbers] : tags_) add(PurgeKind::tag, text, numbers);
+  for (const auto& [text, numbers] : urls_) add(PurgeKind::url, text, numbers);
+  lock.unlock();
   std::ranges::sort(marks, {}, &Mark::number);
   return marks;
+}
+
+bool TicketState::is_in_doubt(std::span<const std::string> about) const {
+  const Doubt now = doubt;
+  if (now == Doubt::none || about.empty()) return false;
+  return now == Doubt::all_tags || !tags || !std::ranges::equal(about, *tags);
 }
 
 Ticket Tickets::take(std::string_view key, const Digest& digest) {
@@ -126,18 +157,40 @@ Ticket Tickets::take(std::string_view key, const Digest& digest) {
 
 void Tickets::purge_url(const Digest& digest, Purged strength) {
   const std::lock_guard lock(mutex_);
-  for (auto [at, end] = by_digest_.equal_range(digest); at != end; ++at) {
-    at->second->by_url = std::max(at->second->by_url.load(), strength);
+  for (auto at = by_digest_.lower_bound({digest.low, 0});
+       at != by_digest_.end() && at->first.low == digest.low; ++at) {
+    at->second->purged = std::max(at->second->purged.load(), strength);
   }
 }
 
-Purged Tickets::purged(const TicketState& ticket, std::span<const std::string> tags) const {
-  return std::max(ticket.by_url.load(), marks_.check(ticket.key, tags, ticket.stamp));
+// The marks are asked first, since one that is retired meanwhile has been absorbed by then.
+Purged Tickets::matched(const TicketState& ticket, std::span<const std::string> tags) const {
+  const Purged by_marks = marks_.check(ticket.key, tags, ticket.stamp);
+  return std::max(by_marks, ticket.purged.load());
 }
 
-std::uint64_t Tickets::oldest_stamp() const {
+Purged Tickets::purged(const TicketState& ticket, std::span<const std::string> tags) const {
+  const Purged known = matched(ticket, tags);
+  return ticket.is_in_doubt(tags) ? Purged::hard : known;
+}
+
+std::uint64_t Tickets::retirable() const {
   const std::lock_guard lock(mutex_);
-  return by_age_.empty() ? marks_.latest() : by_age_.front().stamp;
+  for (const TicketState& ticket : by_age_) {
+    if (!marks_.has_tags_above(ticket.stamp)) break;
+    if (!ticket.tags && ticket.doubt == TicketState::Doubt::none) return ticket.stamp;
+  }
+  return marks_.latest();
+}
+
+void Tickets::absorb_marks(std::uint64_t number) {
+  const std::lock_guard lock(mutex_);
+  for (TicketState& ticket : by_age_) {
+    if (ticket.stamp >= number) break;
+    ticket.purged = ticket.tags ? matched(ticket, *ticket.tags) : matched(ticket, {});
+    if (ticket.doubt != TicketState::Doubt::none || !marks_.has_tags_above(ticket.stamp)) continue;
+    ticket.doubt = ticket.tags ? TicketState::Doubt::other_tags : TicketState::Doubt::all_tags;
+  }
 }
 
 }  // namespace larder::store

@@ -8,6 +8,7 @@
 #include <list>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <shared_mutex>
 #include <span>
 #include <string>
@@ -17,7 +18,10 @@
 
 namespace larder::store {
 
-// The purges by prefix and by tag that have not yet met every object. Thread-safe.
+// A mark's text as it is compared: a URL or a prefix in its normal form.
+std::string normal_text(PurgeKind kind, std::string_view text);
+
+// The purges that have not yet met every object. Thread-safe.
 class Marks {
  public:
   // The highest number given to a mark. It takes no lock.
@@ -26,6 +30,7 @@ class Marks {
   std::uint64_t swept() const { return swept_; }
   void skip_to(std::uint64_t number);
 
+  // Its text is normal.
   void add(const Mark& mark);
   void retire(std::uint64_t number);
   void note_swept(std::uint64_t number) { swept_ = number; }
@@ -34,6 +39,10 @@ class Marks {
   Purged check(std::string_view key, std::span<const std::string> tags, std::uint64_t stamp) const;
   // Whether a hard purge of everything is above `stamp`.
   bool condemns_all(std::uint64_t stamp) const;
+  // Whether a mark of some tag is above `stamp`, or was.
+  bool has_tags_above(std::uint64_t stamp) const { return latest_tag_ > stamp; }
+  // Whether objects of an older format may still have their literal digests: see Mark.
+  bool awaits_rekeying() const { return awaits_rekeying_; }
 
   std::uint64_t count() const;
   // At least what they take in a checkpoint.
@@ -57,14 +66,18 @@ class Marks {
   };
   using Table = absl::flat_hash_map<std::string, Numbers, TextHash, std::equal_to<>>;
 
+  Table& table_of(PurgeKind kind);
   void retire_from(Table& table, std::uint64_t number);
 
   mutable std::shared_mutex mutex_;
   std::atomic<std::uint64_t> latest_{0};
   std::atomic<std::uint64_t> swept_{0};
+  std::atomic<std::uint64_t> latest_tag_{0};
+  std::atomic<bool> awaits_rekeying_{false};
   Numbers everything_;  // The empty prefix.
   Table prefixes_;
   Table tags_;
+  Table urls_;
   // A key is looked up once for each length that some prefix has.
   absl::btree_map<std::size_t, std::uint64_t> prefixes_by_length_;
   std::uint64_t bytes_ = 0;
@@ -74,7 +87,15 @@ struct TicketState {
   std::string key;
   Digest digest;
   std::uint64_t stamp = 0;  // The latest mark when it was taken.
-  std::atomic<Purged> by_url{Purged::no};
+  // By purges of its URL, and by marks that have been retired.
+  std::atomic<Purged> purged{Purged::no};
+  // The tags of its first fill. Set once, under the store's lock.
+  mutable std::optional<std::vector<std::string>> tags;
+  // Which tags may have had a mark that was retired without its knowing.
+  enum class Doubt : std::uint8_t { none, other_tags, all_tags };
+  std::atomic<Doubt> doubt{Doubt::none};
+
+  bool is_in_doubt(std::span<const std::string> about) const;
 };
 
 // The tickets that are alive. Thread-safe.
@@ -84,9 +105,16 @@ class Tickets {
 
   Ticket take(std::string_view key, const Digest& digest);
   void purge_url(const Digest& digest, Purged strength);
+  // What the purges that it knows of say.
+  Purged matched(const TicketState& ticket, std::span<const std::string> tags) const;
+  // The same, or hard if it cannot know.
   Purged purged(const TicketState& ticket, std::span<const std::string> tags) const;
-  // No ticket, now or later, needs the marks up to this number.
-  std::uint64_t oldest_stamp() const;
+
+  // These two need the store's lock.
+  // The marks up to this number can be retired with no ticket left in doubt.
+  std::uint64_t retirable() const;
+  // Notes in each ticket what the marks say of it, before those up to `number` are retired.
+  void absorb_marks(std::uint64_t number);
 
  private:
   const Marks& marks_;

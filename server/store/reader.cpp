@@ -29,10 +29,14 @@ void Version::read_chunk(std::uint64_t index, OnChunk done) const {
 
 Lookup Reader::find(std::string_view key, std::optional<std::uint64_t> variant) {
   const Digest digest = parts_.digest(key);
-  while (!parts_.closed) {
+  for (bool rekeyed = false; !parts_.closed;) {
     std::unique_lock shard_lock(parts_.index.mutex_for(digest));
     Inode* inode = parts_.index.find(digest, variant);
-    if (inode == nullptr) return {};
+    if (inode == nullptr) {
+      shard_lock.unlock();
+      if (std::exchange(rekeyed, true) || !rekey(key, digest)) return {};
+      continue;
+    }
     if (inode->open == nullptr || !inode->open->current) return {.on_disk = parts_.disk.readable()};
 
     Body& body = *inode->open;
@@ -52,6 +56,16 @@ Lookup Reader::find(std::string_view key, std::optional<std::uint64_t> variant) 
     if (body.inode != kNoInode && body.current == version) catalog_.apply_marks(*inode, head);
   }
   return {};
+}
+
+bool Reader::rekey(std::string_view key, const Digest& digest) {
+  if (!parts_.marks.awaits_rekeying()) return false;
+  const Digest literal = literal_digest_of(key, parts_.secret);
+  if (literal == digest) return false;
+  const std::lock_guard lock(parts_.mutex);
+  if (parts_.closed) return false;
+  for (Inode* inode : parts_.index.variants(literal)) catalog_.rekey(*inode, digest);
+  return true;
 }
 
 void Reader::load(std::string_view key, std::optional<std::uint64_t> variant,

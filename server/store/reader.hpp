@@ -16,6 +16,9 @@ class Reader {
   Lookup find(std::string_view key, std::optional<std::uint64_t> variant);
   void load(std::string_view key, std::optional<std::uint64_t> variant, Store::OnLoaded done);
   void read_chunk(const BodyPtr& body, std::uint64_t index, Object::OnChunk done);
+  // Gives `digest` to the key's objects that an older format stored under another. False if that is
+  // out of the question.
+  bool rekey(std::string_view key, const Digest& digest);
 
  private:
   struct HeadRead;

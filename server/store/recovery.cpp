@@ -11,8 +11,13 @@ constexpr std::uint64_t kBlocksPerCopy = 256;
 
 class Recovery {
  public:
-  Recovery(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver)
-      : parts_(parts), index_(parts.index), catalog_(catalog), journal_(journal), saver_(saver) {}
+  Recovery(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver, Sweeper& sweeper)
+      : parts_(parts),
+        index_(parts.index),
+        catalog_(catalog),
+        journal_(journal),
+        saver_(saver),
+        sweeper_(sweeper) {}
 
   bool run() {
     index_.reserve(journal_.superblock().objects);
@@ -40,10 +45,14 @@ class Recovery {
     {
       const std::lock_guard lock(parts_.mutex);
       while (!order_.empty()) catalog_.restore(static_cast<Inode&>(order_.pop_back()));
-      catalog_.bound_marks();
+    }
+    // The checkpoint claims the present format and saves this mark, both or neither.
+    const std::uint32_t version = journal_.superblock().version;
+    if (version < kFormatOfNormalDigests && index_.linked() > 0) {
+      parts_.marks.add({parts_.marks.latest() + 1, PurgeKind::url, false, ""});
     }
     if (resized) return resize();
-    return outcome == Journal::Replayed::whole || checkpoint();
+    return (outcome == Journal::Replayed::whole && version == kFormatVersion) || checkpoint();
   }
 
  private:
@@ -87,7 +96,12 @@ class Recovery {
   void apply(const Remove& remove) {
     if (Inode* inode = find(remove.digest, remove.id)) forget(*inode);
   }
-  void apply(const Mark& mark) { parts_.marks.add(mark); }
+  // An older format kept a prefix as it was spelled.
+  void apply(const Mark& mark) {
+    std::string text = normal_text(mark.kind, mark.text);
+    if (text.size() > kMaxHeadSize) return parts_.marks.skip_to(mark.number);
+    parts_.marks.add({mark.number, mark.kind, mark.soft, std::move(text)});
+  }
   void apply(const Retire& retire) { parts_.marks.retire(retire.number); }
 
   void forget(Inode& inode) {
@@ -170,7 +184,9 @@ class Recovery {
       if (index_[number].state == Inode::State::linked && !move_within(index_[number]))
         return false;
     }
-    if (!parts_.disk.sync_now() || !checkpoint()) return false;
+    if (!parts_.disk.sync_now()) return false;
+    if (parts_.marks_exceed_their_share()) sweeper_.sweep_now();
+    if (!checkpoint()) return false;
     // Of the old regions and the new, the two that lie furthest apart cannot overlap.
     const std::uint64_t region =
         parts_.layout.region_start(1) > journal_.layout().region_start(1) ? 1 : 0;
@@ -206,14 +222,15 @@ class Recovery {
   Catalog& catalog_;
   Journal& journal_;
   Saver& saver_;
+  Sweeper& sweeper_;
   policies::Queue order_;  // The next victim is at the back.
   bool overflowed_ = false;
 };
 
 }  // namespace
 
-bool recover(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver) {
-  return Recovery(parts, catalog, journal, saver).run();
+bool recover(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver, Sweeper& sweeper) {
+  return Recovery(parts, catalog, journal, saver, sweeper).run();
 }
 
 }  // namespace larder::store

@@ -1,11 +1,13 @@
 #pragma once
 
 #include "server/store/saver.hpp"
+#include "server/store/sweeper.hpp"
 
 namespace larder::store {
 
 // Brings a store that nobody else uses yet to what its journal says, and to the size in its
-// options. Reads no object, unless a smaller size moves it. False if the disk fails.
-bool recover(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver);
+// options. Reads no object, unless a smaller size moves it or has no room for the marks. False if
+// the disk fails.
+bool recover(Parts& parts, Catalog& catalog, Journal& journal, Saver& saver, Sweeper& sweeper);
 
 }  // namespace larder::store

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "base/log.hpp"
+
 namespace larder::store {
 namespace {
 
@@ -13,6 +15,9 @@ constexpr std::size_t kInodesPerSlice = 2048;
 constexpr Duration kPauseBetweenSlices = 20us;
 // Hits are not journaled, so a busy store saves its order this often.
 constexpr Duration kOrderInterval = 10min;
+constexpr Duration kDamageLogInterval = 10s;
+// What an object in one extent takes in a checkpoint at most, with its share of the frame.
+constexpr std::uint64_t kMostBytesPerPut = 80;
 constexpr Duration kPollForBlocks = 2ms;
 constexpr std::chrono::seconds kLongestRetryDelay = 30s;
 
@@ -47,6 +52,13 @@ void Saver::stop() {
   thread_.join();
 }
 
+bool Saver::checkpoint_may_not_fit() {
+  const std::lock_guard lock(parts_.mutex);
+  // The marks count twice, as the changes that follow the objects may hold them all again.
+  const std::uint64_t bytes = parts_.index.linked() * kMostBytesPerPut + 2 * parts_.marks.bytes();
+  return parts_.marks_exceed_their_share() && bytes > parts_.layout.region_blocks() * kBlockSize;
+}
+
 void Saver::after_purge(Done done) {
   purged_ = true;
   if (!done) return;
@@ -76,6 +88,8 @@ void Saver::run() {
   }
   lock.unlock();
   if (parts_.disk.healthy() && (changed_ || hits_ != hits_at_checkpoint_)) checkpoint();
+  for (const Done& done : std::exchange(due_, {})) done(false);
+  log_damage(true);
 }
 
 void Saver::pass() {
@@ -83,6 +97,7 @@ void Saver::pass() {
   parts_.save_wanted = false;
   const bool retry_now = std::exchange(retry_wanted_, false);
   lock.unlock();
+  log_damage(false);
   if (!parts_.disk.healthy()) try_failing_disk(retry_now);
   save_changes();
   if (parts_.disk.healthy() && wants_checkpoint()) checkpoint();
@@ -94,8 +109,9 @@ void Saver::pass() {
     if (retry) try_failing_disk(true);
     settle(false);
   }
-  // Only a checkpoint that outgrew its region leaves this set on a working disk.
-  if (behind_ && parts_.disk.healthy()) {
+  // Only a checkpoint that outgrew its region leaves this set on a working disk. If the marks are
+  // the cause, the sweep asks for the next attempt.
+  if (behind_ && parts_.disk.healthy() && !parts_.marks_exceed_their_share()) {
     lock.lock();
     parts_.save_soon();
   }
@@ -313,6 +329,20 @@ void Saver::try_failing_disk(bool retry_now) {
   retry_delay_ = std::min(2 * retry_delay_, kLongestRetryDelay);
   retry_at_ = now + retry_delay_;
   checkpoint();
+}
+
+void Saver::log_damage(bool is_last_chance) {
+  std::unique_lock lock(parts_.mutex);
+  const std::uint64_t failures = parts_.counters.checksum_failures;
+  lock.unlock();
+  const Duration now = parts_.options.clock->monotonic();
+  if (failures == damage_logged_ || (now < next_damage_log_ && !is_last_chance)) return;
+  const std::uint64_t count = failures - std::exchange(damage_logged_, failures);
+  log::error(
+      "the store {} had {} checksum failure{}; damaged objects are dropped and fetched again, but "
+      "check the disk, and that nothing else writes to it",
+      parts_.disk.name(), count, count == 1 ? "" : "s");
+  next_damage_log_ = now + kDamageLogInterval;
 }
 
 // Writes a free block and reads it back. With none free, the checkpoint is the test.

@@ -25,6 +25,8 @@ class Saver {
   void start();
   // Saves all that was committed, and the policy's order. The store must be closed to new work.
   void stop();
+  // Whether the marks take so much room that the sweep must come first. Call it with no lock held.
+  bool checkpoint_may_not_fit();
 
   // Both need the store's lock, and a store that is not closed.
   // `done` runs once the journal's entries so far are durable. Without it there is no hurry.
@@ -61,6 +63,7 @@ class Saver {
   bool write_objects(std::span<Order> orders, Frames& rest);
   void try_failing_disk(bool retry_now);
   bool probe();
+  void log_damage(bool is_last_chance);
 
   Parts& parts_;
   Catalog& catalog_;
@@ -84,6 +87,8 @@ class Saver {
   std::uint64_t objects_ = 0;
   std::uint64_t hits_at_checkpoint_ = 0;
   Duration checkpoint_time_ = parts_.options.clock->monotonic();
+  std::uint64_t damage_logged_ = 0;
+  Duration next_damage_log_ = Duration::min();
   SteadyTime saved_at_;
   SteadyTime retry_at_;
   std::chrono::seconds retry_delay_{1};

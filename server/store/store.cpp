@@ -22,7 +22,7 @@ class OpenStore final : public Store {
         parts_(options, volume_->disk(), superblock),
         journal_(parts_.disk, superblock),
         filler_(parts_, catalog_, reader_, writes_, (superblock.run + 1) << kIdCountBits) {
-    if (!recover(parts_, catalog_, journal_, saver_)) {
+    if (!recover(parts_, catalog_, journal_, saver_, sweeper_)) {
       throw UserError("cannot use the store {}: {}", parts_.disk.name(), parts_.disk.last_error());
     }
     volume_->trim(parts_.layout.size());
@@ -53,6 +53,7 @@ class OpenStore final : public Store {
 
   std::vector<std::uint64_t> variants(std::string_view key) override {
     const Digest digest = parts_.digest(key);
+    reader_.rekey(key, digest);
     const std::lock_guard lock(parts_.index.mutex_for(digest));
     std::vector<std::uint64_t> found;
     for (const Inode* inode : parts_.index.variants(digest)) found.push_back(inode->variant);
@@ -94,11 +95,16 @@ class OpenStore final : public Store {
       return;
     }
     if (kind == PurgeKind::url) {
-      catalog_.purge_url(parts_.digest(text), soft);
+      catalog_.purge_url(text, soft);
     } else {
       catalog_.add_mark(kind, text, soft);
     }
     saver_.after_purge(std::move(done));
+  }
+
+  MarkRoom mark_room(PurgeKind kind) const override {
+    const bool leaves_mark = kind != PurgeKind::url || parts_.marks.awaits_rekeying();
+    return leaves_mark ? parts_.mark_room() : MarkRoom::enough;
   }
 
   void sweep() override { sweeper_.sweep_now(); }
@@ -163,6 +169,8 @@ class OpenStore final : public Store {
 
   void close() override {
     std::call_once(closing_, [&] {
+      // Marks that are merely scarce are left for the next run, since a sweep can take minutes.
+      if (saver_.checkpoint_may_not_fit()) sweeper_.sweep_now();
       {
         const std::lock_guard lock(parts_.mutex);
         parts_.closed = true;

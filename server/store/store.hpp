@@ -36,10 +36,16 @@ struct Lookup {
 };
 
 enum class PurgeKind : std::uint8_t { url, prefix, tag };
+// How much room is left for the marks that purges leave until the sweep has met every object.
+enum class MarkRoom : std::uint8_t {
+  enough,
+  scarce,  // The rest is kept for purges that cannot be put off.
+  none,
+};
 enum class Purged : std::uint8_t { no, soft, hard };
 
 // Taken for a key before the origin is asked, so that later purges hold against what it answers.
-// Cheap to copy. Marks are kept for as long as a ticket is older, so drop it when the fetch ends.
+// Cheap to copy. It may keep marks alive, so drop it when the fetch ends.
 struct TicketState;
 using Ticket = std::shared_ptr<const TicketState>;
 
@@ -93,7 +99,8 @@ class Store {
   virtual void record_hit(const Object& object, Duration fetch_time) = 0;
 
   virtual Ticket ticket(std::string_view key) = 0;
-  // The strongest purge since the ticket was taken that covers its key or one of `tags`.
+  // The strongest purge since the ticket was taken that covers its key or one of `tags`. Also
+  // hard if a shortage of marks has left that in doubt.
   virtual Purged purged(const Ticket& ticket, std::span<const std::string> tags) const = 0;
 
   // Tells the policy of a miss, and starts to store `head`, whose key is the ticket's. A new
@@ -109,7 +116,11 @@ class Store {
 
   // Holds from before it returns, for every variant and against older tickets. `done` may be empty.
   // It gets false while the disk is failing: the purge is then saved as soon as the disk works.
+  // A prefix that starts with "://" covers every scheme.
   virtual void purge(PurgeKind kind, std::string_view text, bool soft, OnPurged done) = 0;
+  // `purge` refuses nothing and never removes more than it matches. So its callers bound the marks:
+  // they ask this first, and hold purges back until the sweep has made room.
+  virtual MarkRoom mark_room(PurgeKind kind) const = 0;
   // Takes the prefix and tag purges to every object now, which otherwise happens in the background.
   virtual void sweep() = 0;
 

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include <future>
+
 namespace larder::store {
 namespace {
 
@@ -10,12 +12,21 @@ using namespace std::chrono_literals;
 // Marks gather for this long, since one round serves them all.
 constexpr Duration kGatherTime = 60s;
 constexpr Duration kPollInterval = 250ms;
-// At most 2,000 heads a second.
-constexpr int kReadsPerRest = 20;
-constexpr Duration kRest = 10ms;
+// The disk is asked for this many heads at once. With the rest, that is at most 2,000 a second.
+constexpr std::size_t kReadsAtOnce = 32;
+constexpr Duration kRest = 16ms;
+// The sweep runs at full speed from this load of marks on.
+constexpr double kPressingLoad = 0.25;
 constexpr InodeNumber kInodesPerLock = 256;
 
 }  // namespace
+
+struct Sweeper::HeadRead {
+  InodeNumber number;
+  Put stored;  // The blocks are not held, so the read counts only if the inode is still like this.
+  bool ok = false;
+  std::optional<Record> record;
+};
 
 void Sweeper::start() {
   thread_ = std::thread([this] { run(); });
@@ -39,8 +50,12 @@ bool Sweeper::rest(Duration time) {
 }
 
 bool Sweeper::is_pressed() const {
-  return parts_.marks.count() > parts_.options.max_marks / 4 ||
-         parts_.marks.bytes() > parts_.layout.mark_bytes() / 4;
+  return parts_.mark_load() > kPressingLoad;
+}
+
+// A disk that cannot be read may recover, so its objects are given up only to bound the marks.
+bool Sweeper::may_go_on() const {
+  return !parts_.closed && (parts_.disk.readable() || parts_.mark_room() == MarkRoom::none);
 }
 
 void Sweeper::run() {
@@ -59,29 +74,29 @@ void Sweeper::run() {
 void Sweeper::sweep(bool paced) {
   const std::uint64_t target = parts_.marks.latest();
   if (target <= parts_.marks.swept()) return;
-  int reads = 0;
+  std::vector<HeadRead> reads;
   std::unique_lock lock(parts_.mutex);
-  for (InodeNumber number = 0; number < parts_.index.end(); ++number) {
-    Inode& inode = parts_.index[number];
-    while (inode.state == Inode::State::linked && inode.stamp < target) {
-      if (parts_.closed || !parts_.disk.readable()) return;
-      if (visit(lock, inode)) ++reads;
+  for (InodeNumber next = 0; may_go_on();) {
+    // An inode that changed during its read is read again.
+    for (const HeadRead& read : std::exchange(reads, {})) {
+      finish(read);
+      visit(read.number, target, reads);
     }
-    if (reads < kReadsPerRest && number % kInodesPerLock != 0) continue;
+    const InodeNumber end = next + std::min(kInodesPerLock, parts_.index.end() - next);
+    for (; next < end && reads.size() < kReadsAtOnce; ++next) visit(next, target, reads);
+    if (reads.empty() && next == parts_.index.end()) return retire(target);
+
     lock.unlock();
-    if (reads >= kReadsPerRest && paced && !is_pressed()) rest(kRest);
-    reads %= kReadsPerRest;
+    read_all(reads);
+    if (paced && !is_pressed() && !reads.empty()) rest(kRest * reads.size() / kReadsAtOnce);
     std::this_thread::yield();
     lock.lock();
   }
-  // A fill in flight still needs the marks that came after its ticket.
-  const std::uint64_t spent = std::min(target, parts_.tickets.oldest_stamp());
-  if (spent <= parts_.marks.swept() || parts_.closed) return;
-  catalog_.retire_marks(spent);
-  parts_.marks.note_swept(spent);
 }
 
-bool Sweeper::visit(std::unique_lock<std::mutex>& lock, Inode& inode) {
+void Sweeper::visit(InodeNumber number, std::uint64_t target, std::vector<HeadRead>& reads) {
+  Inode& inode = parts_.index[number];
+  if (inode.state != Inode::State::linked || inode.stamp >= target) return;
   VersionPtr version;
   {
     const std::lock_guard shard_lock(parts_.index.mutex_for(inode.digest));
@@ -90,33 +105,64 @@ bool Sweeper::visit(std::unique_lock<std::mutex>& lock, Inode& inode) {
   if (version || parts_.marks.condemns_all(inode.stamp)) {
     const Head any;
     catalog_.apply_marks(inode, version ? version->head() : any);
-    return false;
-  }
-
-  // The blocks are not held, so the read counts only if the inode is the same afterwards.
-  const Put stored = catalog_.describe(inode);
-  lock.unlock();
-  const Extents tail = slice(stored.extents, stored.body_size / kBlockSize);
-  const BufferPtr buffer = parts_.ram.allocate(block_count(tail) * kBlockSize);
-  const bool ok = parts_.disk.read_now(tail, buffer->span());
-  std::optional<Record> record;
-  if (ok) {
-    record =
-        decode_record(buffer->view().substr(0, stored.body_size % kBlockSize + stored.record_size),
-                      stored.body_size, record_seed(parts_.secret, stored.id, stored.revision));
-  }
-  lock.lock();
-  if (inode.state != Inode::State::linked || inode.id != stored.id ||
-      inode.revision != stored.revision || inode.stamp != stored.stamp || parts_.closed) {
-    return true;
-  }
-  if (record) {
-    catalog_.apply_marks(inode, record->head);
   } else {
-    if (ok) ++parts_.counters.checksum_failures;
-    catalog_.remove(inode, Refusal::disk_failing);
+    reads.push_back({number, catalog_.describe(inode)});
   }
-  return true;
+}
+
+void Sweeper::read_all(std::vector<HeadRead>& reads) {
+  if (reads.empty()) return;
+  std::vector<BufferPtr> buffers;
+  buffers.reserve(reads.size());
+  struct Batch {
+    std::atomic<std::size_t> left;
+    std::promise<void> ended;
+  };
+  // Shared, since the last callback may still be running when the wait ends.
+  const auto batch = std::make_shared<Batch>();
+  batch->left = reads.size();
+  const std::future<void> ended = batch->ended.get_future();
+  for (HeadRead& read : reads) {
+    const Extents tail = slice(read.stored.extents, read.stored.body_size / kBlockSize);
+    buffers.push_back(parts_.ram.allocate(block_count(tail) * kBlockSize));
+    parts_.disk.read(tail, buffers.back()->span(), [&read, batch](bool ok) {
+      read.ok = ok;
+      if (--batch->left == 0) batch->ended.set_value();
+    });
+  }
+  ended.wait();
+  for (std::size_t i = 0; i < reads.size(); ++i) {
+    if (!reads[i].ok) continue;
+    const Put& stored = reads[i].stored;
+    reads[i].record = decode_record(
+        buffers[i]->view().substr(0, stored.body_size % kBlockSize + stored.record_size),
+        stored.body_size, record_seed(parts_.secret, stored.id, stored.revision));
+  }
+}
+
+void Sweeper::finish(const HeadRead& read) {
+  Inode& inode = parts_.index[read.number];
+  if (inode.state != Inode::State::linked || inode.id != read.stored.id ||
+      inode.revision != read.stored.revision || inode.stamp != read.stored.stamp) {
+    return;
+  }
+  if (!read.record) {
+    if (read.ok) ++parts_.counters.checksum_failures;
+    return catalog_.remove(inode, Refusal::disk_failing);
+  }
+  const Head& head = read.record->head;
+  const Digest digest = parts_.digest(head.key);
+  if (digest == inode.digest || catalog_.rekey(inode, digest)) catalog_.apply_marks(inode, head);
+}
+
+// A fetch whose tags are not known yet needs the marks that came after its ticket. Under pressure
+// they go all the same, and its response is not stored if it turns out to have tags.
+void Sweeper::retire(std::uint64_t target) {
+  const std::uint64_t spent = is_pressed() ? target : std::min(target, parts_.tickets.retirable());
+  if (spent <= parts_.marks.swept()) return;
+  if (parts_.marks_exceed_their_share()) parts_.save_soon();
+  catalog_.retire_marks(spent);
+  parts_.marks.note_swept(spent);
 }
 
 }  // namespace larder::store

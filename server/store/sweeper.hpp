@@ -9,7 +9,8 @@
 namespace larder::store {
 
 // The thread that takes the marks to the objects that nobody looks up, so that their space is
-// freed and the marks can go. It reads heads at a gentle pace, unless marks pile up.
+// freed and the marks can go. It reads heads at a gentle pace, unless marks pile up. It also
+// gives the objects of an older format their present digests.
 class Sweeper {
  public:
   Sweeper(Parts& parts, Catalog& catalog) : parts_(parts), catalog_(catalog) {}
@@ -21,11 +22,17 @@ class Sweeper {
   void sweep_now();
 
  private:
+  struct HeadRead;
+
   void run();
   bool is_pressed() const;
+  bool may_go_on() const;
   void sweep(bool paced);
-  // Gives whether it read from the disk.
-  bool visit(std::unique_lock<std::mutex>& lock, Inode& inode);
+  // These three need the store's lock. The first adds to `reads` if it needs the disk.
+  void visit(InodeNumber number, std::uint64_t target, std::vector<HeadRead>& reads);
+  void finish(const HeadRead& read);
+  void retire(std::uint64_t target);
+  void read_all(std::vector<HeadRead>& reads);
   // False once the store is closed.
   bool rest(Duration time);
 

@@ -49,6 +49,13 @@ void require_empty(const fs::path& directory) {
   }
 }
 
+// For a file of less than a block, which the device cannot read.
+bool starts_like_a_store(int descriptor) {
+  alignas(kBlockSize) std::array<char, kBlockSize> block{};
+  const ssize_t size = ::pread(descriptor, block.data(), block.size(), 0);
+  return size > 0 && starts_like_superblock({block.data(), static_cast<std::size_t>(size)});
+}
+
 // Makes a new file's name durable.
 void sync_directory(const fs::path& path) {
   const int descriptor = ::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -145,6 +152,11 @@ void Volume::start_device(IoBackend io) {
 std::optional<Superblock> Volume::identify() {
   const std::uint64_t readable = std::min(length(), kBlankPrefix) / kBlockSize;
   if (length() == 0) return std::nullopt;
+  if (readable == 0 && starts_like_a_store(descriptor_)) {
+    throw UserError(
+        "the store {} is cut short, to {} bytes; delete {} to start with an empty store", name_,
+        length(), (fs::path(name_) / kStoreFileName).string());
+  }
   Memory memory(0);
   Buffer start(memory, std::max<std::uint64_t>(readable, 2) * kBlockSize);
   const auto read = [&](std::uint64_t blocks) {
@@ -174,6 +186,11 @@ std::optional<Superblock> Volume::identify() {
   }
   // One that was cut short may have lost purges with the end of its journal.
   if (newest && newest->size <= length()) return newest;
+  if (newest) {
+    log::warning("the store {} is damaged, and starts empty: it is cut short, to {} of {} bytes",
+                 name_, length(), newest->size);
+    return std::nullopt;
+  }
   if (claims[0] || claims[1]) {
     log::warning("the store {} is damaged, and starts empty", name_);
     return std::nullopt;

@@ -3,6 +3,7 @@
 #include <future>
 
 #include "tests/cluster/cable.hpp"
+#include "tests/rig/stalling_disk.hpp"
 #include "tests/scenario/expect.hpp"
 #include "tests/support/process.hpp"
 
@@ -55,38 +56,6 @@ TEST(Failover, AnOwnerThatWaitsForTheOriginIsWaitedFor) {
   EXPECT_TRUE(has_body(client[0].read(), target));
   EXPECT_EQ(cluster.origin.requests(), 1);
 }
-
-class StallingDisk final : public store::Device {
- public:
-  void read(std::uint64_t offset, std::span<char> into, Done done) override {
-    std::unique_lock lock(mutex_);
-    bytes_.copy(into.data(), into.size(), offset);
-    if (stalled_) return waiting_.push_back(std::move(done));
-    lock.unlock();
-    done({});
-  }
-  void write(std::uint64_t offset, std::span<const char> bytes, Done done) override {
-    std::unique_lock lock(mutex_);
-    bytes_.replace(offset, bytes.size(), bytes.data(), bytes.size());
-    lock.unlock();
-    done({});
-  }
-  void sync(Done done) override { done({}); }
-
-  void stall_reads(bool stalled) {
-    std::unique_lock lock(mutex_);
-    stalled_ = stalled;
-    const std::vector<Done> waiting = std::exchange(waiting_, {});
-    lock.unlock();
-    for (const Done& done : waiting) done({});
-  }
-
- private:
-  std::mutex mutex_;
-  std::string bytes_ = std::string(32 * kMiB, '\0');
-  bool stalled_ = false;
-  std::vector<Done> waiting_;
-};
 
 TEST(Failover, AnOwnerWhoseDiskStallsIsPassedOver) {
   const auto disk = std::make_shared<StallingDisk>();

@@ -19,6 +19,23 @@ TEST(RecentPurges, OneThatIsPushedOutCoversEverythingWhileItMayStillBeOnItsWay) 
   EXPECT_TRUE(purges.cover("https://a/3", {}, 9s, 16s));
 }
 
+TEST(RecentPurges, CoverEverySpelling) {
+  cluster::RecentPurges purges;
+  purges.note({.text = "http://a/caf%c3%a9"}, 10s, 5s);
+  purges.note({cache::Purge::Kind::prefix, "http://a/%7eann/"}, 10s, 5s);
+  EXPECT_TRUE(purges.cover("https://a/caf\xc3\xa9", {}, 9s, 11s));
+  EXPECT_TRUE(purges.cover("https://a/~%61nn/b", {}, 9s, 11s));
+  EXPECT_FALSE(purges.cover("https://a/~ann%2Fb", {}, 9s, 11s));
+}
+
+TEST(Purges, ReachAnotherSpellingOnAPeer) {
+  TestCluster cluster(2, count_requests);
+  const std::string target = cluster.target_of(cluster.name(1), "/~");
+  cluster[1].get(target);
+  cluster[0].admin("/purge", purge_of("url", "/%7e" + target.substr(2)));
+  EXPECT_TRUE(says(cluster[1].get(target), "uri-miss"));
+}
+
 TEST(Purges, ReachEveryNodeByEachWayIn) {
   TestCluster cluster(3, count_requests, "purge_allow: [127.0.0.1]");
   const std::string target = cluster.target_of(cluster.name(1));

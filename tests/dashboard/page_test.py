@@ -146,6 +146,13 @@ class Page(InChromium):
         self.see("#purge-result", "Purged: every URL that starts with")
         self.assertFalse(node.hits("/b"))
 
+    def test_warns_of_a_purge_that_cannot_have_been_meant(self):
+        self.open(self.start_node())
+        self.choose("tag")
+        self.enter("#purge-text", "news, sport")
+        self.see("#purge-result", "may not be what you meant", "one purge for each tag")
+        self.assertEqual(self.count("#purge-result .notice.good"), 0)
+
     def test_says_when_the_node_goes_away_and_finds_it_again(self):
         node = self.start_node(policy="lru")
         self.open(node)

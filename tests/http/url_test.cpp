@@ -4,6 +4,7 @@
 
 #include "server/http/forwarded.hpp"
 #include "server/http/names.hpp"
+#include "server/http/normal_form.hpp"
 #include "tests/http/fields_of.hpp"
 
 namespace larder::http {
@@ -38,6 +39,41 @@ TEST(Url, QueryRulesDropAndSort) {
   const Texts drop{"utm_*", "id"};
   EXPECT_EQ(key("http://a/?b=2&utm_x=1&a&b=1&%69d=3&idx", {drop, true}), "http://a/?a&b=2&b=1&idx");
   EXPECT_EQ(key("http://a/p?id=1", {drop}), "http://a/p");
+}
+
+TEST(Url, EquivalentNamesSortAlike) {
+  EXPECT_EQ(key("http://a/?%62=1&a=2", {.sort = true}), "http://a/?a=2&%62=1");
+  EXPECT_EQ(key("http://a/?a&\xc3\xa9", {.sort = true}), "http://a/?\xc3\xa9&a");
+  EXPECT_EQ(key("http://a/?a&%c3%a9", {.sort = true}), "http://a/?%c3%a9&a");
+}
+
+TEST(Url, TheNormalFormJoinsOnlyWhatIsEquivalent) {
+  const Case cases[] = {{"/caf%c3%a9", "/caf%C3%A9"},
+                        {"/caf\xc3\xa9?q=\xc3\xa9", "/caf%C3%A9?q=%C3%A9"},
+                        {"/%7Eann/%41?%62=%2d", "/~ann/A?b=-"},
+                        {"/a/./b/../%2e%2E/../c?/../d", "/c?/../d"},
+                        {"/a|b%7c", "/a%7Cb%7C"},
+                        {"/%%34%31%", "/%2541%25"},
+                        {"/a%2fb//c%3f%2b+;=%26%2541", "/a%2Fb//c%3F%2B+;=%26%2541"},
+                        {"/.well-known/..a/", "/.well-known/..a/"}};
+  std::string scratch;
+  for (const auto& [target, expected] : cases) {
+    const std::string normal = "http://a" + std::string(expected);
+    EXPECT_EQ(normal_url("http://a" + std::string(target), scratch), normal);
+    EXPECT_EQ(normal_url(normal, scratch), normal);
+  }
+}
+
+TEST(Url, APrefixMayEndWithinASegmentOrAnEscape) {
+  const Case cases[] = {
+      {"http://a/b/.", "http://a/b/."},    {"http://a/b/..", "http://a/b/.."},
+      {"http://a/b/../%63", "http://a/c"}, {"://a/caf%c3%a", "://a/caf%C3%A"},
+      {"http://a/%", "http://a/%"},        {"http://a/./b?/./%c", "http://a/b?/./%C"},
+      {"http://a/\xc3", "http://a/%C3"},   {"", ""}};
+  for (const auto& [prefix, expected] : cases) {
+    EXPECT_EQ(normal_url_prefix(prefix), expected);
+    EXPECT_EQ(normal_url_prefix(expected), expected);
+  }
 }
 
 TEST(Url, APathCannotHideFromARule) {

@@ -133,30 +133,6 @@ TEST_F(FaultTest, TheSweepFreesWhatNobodyLooksUpAndThenDropsTheMarks) {
   EXPECT_FALSE(has(url(2)));
 }
 
-TEST_F(FaultTest, TooManyMarksBecomeAPurgeOfEverythingOlder) {
-  CapturedLog log;
-  options.max_marks = 8;
-  reopen();
-  const Head head{url(1), 0, {"first"}};
-  const Ticket ticket = store->ticket(head.key);  // Keeps the sweep from dropping the marks.
-  ASSERT_TRUE(put(head, "old") && purge(PurgeKind::tag, "first"));
-  for (int i = 0; i < 40; ++i) {
-    ASSERT_TRUE(purge(PurgeKind::tag, std::to_string(i)));
-    ASSERT_LE(stats().marks, options.max_marks);
-  }
-  for (char letter = 'a'; letter < 'k'; ++letter) {
-    ASSERT_TRUE(purge(PurgeKind::prefix, std::string(100'000, letter)));
-  }
-  ASSERT_TRUE(put(url(2), "new") && store->flush());
-  EXPECT_EQ(store->purged(ticket, head.tags), Purged::hard);
-
-  Rig after(device->crashed(1));
-  after.open();
-  EXPECT_FALSE(after.has(url(1)));
-  EXPECT_EQ(after.get(url(2)), "new");
-  EXPECT_GT(log.lines_with("purges outran the sweep"), 0);
-}
-
 TEST_F(FaultTest, APurgeOfATagThatARevalidationAddedSurvivesACrash) {
   ASSERT_TRUE(put(url(1), "body") && store->flush());
   device->stall();

@@ -36,6 +36,10 @@ void TestDevice::read(std::uint64_t offset, std::span<char> into, Done done) {
   require_aligned(offset, into);
   if (postpone([=, this] { read(offset, into, done); })) return;
   std::unique_lock lock(mutex_);
+  if (reads_held_) {
+    stalled_.emplace_back([=, this] { read(offset, into, done); });
+    return;
+  }
   const int fault = faults_.read;
   for (std::size_t at = 0; at < into.size(); at += kBlockSize) {
     const auto found = visible_.find((offset + at) / kBlockSize);
@@ -150,6 +154,13 @@ void TestDevice::resume() {
   const auto transfers = std::exchange(stalled_, {});
   lock.unlock();
   for (const auto& transfer : transfers) transfer();
+}
+
+void TestDevice::hold_reads(bool held) {
+  std::unique_lock lock(mutex_);
+  reads_held_ = held;
+  lock.unlock();
+  if (!held) resume();
 }
 
 bool TestDevice::postpone(const std::function<void()>& transfer) {

@@ -37,6 +37,8 @@ class TestDevice final : public Device {
   // Transfers that this thread starts wait until `resume`.
   void stall();
   void resume();
+  // While set, reads wait, whichever thread starts them.
+  void hold_reads(bool held);
 
   std::vector<std::uint64_t> written_blocks() const;
   std::string block(std::uint64_t number) const;
@@ -57,6 +59,7 @@ class TestDevice final : public Device {
   std::optional<std::uint64_t> crash_seed_;
   std::vector<std::shared_ptr<TestDevice>> crashes_;
   Faults faults_;
+  bool reads_held_ = false;
   std::thread::id stalled_thread_;
   std::vector<std::function<void()>> stalled_;
 };

@@ -73,12 +73,12 @@ TEST_F(VolumeTest, ANewerFormatIsRefused) {
   std::string block(kBlockSize, 0);
   encode_superblock({.version = kFormatVersion + 1}, block);
   overwrite(kBlockSize, block);
-  expect_refusal_untouched(file(), "has format 3, and this Larder reads up to 2");
+  expect_refusal_untouched(file(), "has format 4, and this Larder reads up to 3");
 
   // Also if it no longer sums its superblock as this version does.
   block[100] = 'x';
   overwrite(0, block + block);
-  expect_refusal_untouched(file(), "has format 3");
+  expect_refusal_untouched(file(), "has format 4");
 }
 
 TEST_F(VolumeTest, WhatIsNotAStoreIsRefused) {
@@ -130,6 +130,19 @@ TEST_F(VolumeTest, AStorePastReadingStartsEmpty) {
   open();
   EXPECT_FALSE(has(url(1)));
   EXPECT_EQ(log.lines_with("is damaged, and starts empty"), 2);
+  EXPECT_EQ(log.lines_with("it is cut short"), 1);
+}
+
+TEST_F(VolumeTest, AStoreCutToLessThanABlockIsRefusedWithItsCure) {
+  open();
+  store.reset();
+  for (const std::uint64_t size : {4095, 100, 5}) {
+    fs::resize_file(file(), size);
+    expect_refusal_untouched(
+        file(), fmt::format("is cut short, to {} bytes; delete {}", size, file().string()));
+  }
+  fs::remove(file());
+  EXPECT_NO_THROW(open());
 }
 
 TEST_F(VolumeTest, AChangeOfSizeKeepsWhatFits) {
@@ -213,7 +226,7 @@ TEST(ReopenTest, ACrashDuringAChangeOfTheLimitOnObjectsLosesNothing) {
     rig.options.size = size;
     rig.options.max_objects = objects;
     rig.reopen();
-    EXPECT_EQ(claimed_version(rig.device->block(0)), objects == 0 ? 1 : 2);
+    EXPECT_EQ(claimed_version(rig.device->block(0)), kFormatVersion);
     EXPECT_EQ(rig.stats().capacity > usable_capacity(size), objects != 0);
   }
   const auto disks = rig.device->take_crashes();
@@ -333,6 +346,76 @@ TEST_F(VolumeTest, TheStoreOfEveryFormatSoFarOpens) {
     EXPECT_FALSE(has(url(6)) || has(url(7)));
     expect_no_leak();
   }
+}
+
+// A node of release 1772bfe wrote this store, in format 1. Each body is its URL's path.
+class OldSpellingsTest : public testing::Test, public Rig {
+ protected:
+  static constexpr std::array kPaths = {
+      "/caf%C3%A9", "/caf%c3%a9", "/caf\xc3\xa9", "/x/../%63af%C3%A9",
+      "/%7eann/a",  "/a%2fb",     "/a/b"};
+
+  void SetUp() override {
+    const std::string packed =
+        test::read_file(test::source_dir() / "tests" / "store" / "format-1-spellings.store.zst");
+    Memory memory(0);
+    Buffer image(memory, options.size);
+    ASSERT_EQ(ZSTD_decompress(image.data(), options.size, packed.data(), packed.size()),
+              options.size);
+    for (std::uint64_t at = 0; at < options.size; at += kBlockSize) {
+      const std::string_view block = image.view().substr(at, kBlockSize);
+      if (block.find_first_not_of('\0') != std::string_view::npos) {
+        device->write(at, block, [](std::error_code) {});
+      }
+    }
+    device->sync([](std::error_code) {});
+    device->crash_at_every_write(1);
+    open();
+  }
+
+  static std::string key(std::string_view path) {
+    return "http://example.test" + std::string(path);
+  }
+
+  // A letter for each path: y if it is served.
+  static std::string served(Rig& rig) {
+    std::string letters;
+    for (const char* path : kPaths) letters += rig.get(key(path)) == path ? 'y' : '-';
+    return letters;
+  }
+};
+
+TEST_F(OldSpellingsTest, AllAreServedThroughACrashAtAnyWriteOfTheUpgrade) {
+  EXPECT_TRUE(has(key("/caf%c3%a9")) && store->flush());
+  store->sweep();
+  EXPECT_EQ(stats().marks, 0);
+  store.reset();
+  const auto disks = device->take_crashes();
+  EXPECT_GT(disks.size(), 8);
+  for (const auto& disk : disks) {
+    Rig after(disk);
+    after.open();
+    ASSERT_EQ(served(after), "yyyyyyy");
+    after.expect_no_leak();
+  }
+}
+
+TEST_F(OldSpellingsTest, APurgeReachesThemBeforeTheSweepAndAcrossACrash) {
+  ASSERT_TRUE(purge(PurgeKind::url, key("/c%61f%c3%A9")) && purge(PurgeKind::prefix, key("/~")));
+  Rig after(device->crashed(1));
+  after.open();
+  EXPECT_EQ(served(*this), "-----yy");
+  after.store->sweep();
+  EXPECT_EQ(after.stats().objects, 2);
+  EXPECT_EQ(served(after), "-----yy");
+}
+
+TEST_F(OldSpellingsTest, AfterTheSweepAPurgeReachesThemWithoutAMark) {
+  store->sweep();
+  reopen();
+  ASSERT_TRUE(purge(PurgeKind::url, key("/caf%C3%A9")) && purge(PurgeKind::url, key("/a%2Fb")));
+  EXPECT_EQ(stats().marks, 0);
+  EXPECT_EQ(served(*this), "----y-y");
 }
 
 }  // namespace

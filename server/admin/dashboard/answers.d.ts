@@ -109,4 +109,5 @@ export interface PurgeReceipt {
   confirmed?: string[]
   unreached?: string[]
   complete?: boolean
+  warnings?: string[]
 }

@@ -1,6 +1,7 @@
 // The purge form, on POST /purge.
 import { ApiError, post } from './api.js'
 import { badge, byId, chosen, code, fill, inputById, notice, onSubmit, scrolling, table } from './dom.js'
+import { sentence } from './format.js'
 
 /** @typedef {import('./answers').PurgeReceipt} PurgeReceipt */
 
@@ -52,10 +53,13 @@ async function purge () {
     /** @type {PurgeReceipt} */
     const receipt = await post('purge', { [kind]: text, soft })
     const done = `${soft ? 'Marked as stale' : 'Purged'}: ${subject} `
+    const warnings = (receipt.warnings ?? []).map(warning => notice('warn', sentence(warning)))
     const verdict = receipt.complete === false
       ? notice('warn', done, code(text), '. A member that was not reached may still serve it.')
-      : notice('good', done, code(text))
-    return [verdict, ...whoConfirmed(receipt)]
+      : warnings.length > 0
+        ? notice('warn', done, code(text), '. That may not be what you meant.')
+        : notice('good', done, code(text))
+    return [verdict, ...warnings, ...whoConfirmed(receipt)]
   } catch (error) {
     if (!(error instanceof ApiError)) throw error
     const doubt = error.status === 0 ? ' The purge may or may not hold: send it again.' : ''

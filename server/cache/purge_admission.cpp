@@ -1,0 +1,76 @@
+#include "server/cache/purge_admission.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "server/cache/purge.hpp"
+
+namespace larder::cache {
+namespace {
+
+constexpr Duration kMarkPollInterval = std::chrono::milliseconds(50);
+
+bool has_route_for_host(const Site& site, const http::Url& url) {
+  return std::ranges::any_of(site.routes, [&](const Route& route) {
+    return site.route_for({url.tls, url.authority, route.path}) != nullptr;
+  });
+}
+
+std::vector<std::string> warnings_about_tag(std::string_view tag) {
+  std::vector<std::string> warnings;
+  if (tag.find_first_of(", ") != std::string_view::npos) {
+    warnings.emplace_back(
+        "the tag holds a space or a comma, and was taken as one tag: send one purge for each tag");
+  }
+  if (tag.ends_with('*')) warnings.emplace_back("'*' is not a wildcard: a tag matches only itself");
+  return warnings;
+}
+
+std::vector<std::string> warnings_about(const Site& site, const Purge& purge) {
+  if (purge.kind == Purge::Kind::tag) return warnings_about_tag(purge.text);
+  std::vector<std::string> warnings;
+  const bool is_prefix = purge.kind == Purge::Kind::prefix;
+  if (purge.text.ends_with('*')) {
+    warnings.push_back(fmt::format(
+        "'*' is not a wildcard: to purge all that starts with the rest, purge the prefix {}",
+        purge.text.substr(0, purge.text.size() - (purge.text.ends_with(".*") ? 2 : 1))));
+  }
+  const http::Url url = absolute_url(purge.text);
+  if (!has_route_for_host(site, url)) {
+    warnings.push_back(fmt::format(
+        "no route serves the host {}: name the host that clients ask for", url.authority));
+  } else if (!is_prefix && site.route_for(url) == nullptr) {
+    warnings.push_back(fmt::format("no route serves this path on {}", url.authority));
+  }
+  return warnings;
+}
+
+}  // namespace
+
+store::PurgeKind store_kind(Purge::Kind kind) {
+  if (kind == Purge::Kind::tag) return store::PurgeKind::tag;
+  return kind == Purge::Kind::url ? store::PurgeKind::url : store::PurgeKind::prefix;
+}
+
+net::Task<bool> wait_for_marks(net::Loop& loop, store::Store& store, Purge::Kind kind,
+                               store::MarkRoom shortage, Duration timeout) {
+  const Duration deadline = loop.clock().monotonic() + timeout;
+  while (store.mark_room(store_kind(kind)) >= shortage) {
+    if (loop.clock().monotonic() >= deadline) co_return false;
+    const bool slept = co_await loop.sleep(kMarkPollInterval);
+    if (!slept) co_return false;
+  }
+  co_return true;
+}
+
+net::Task<PurgeAdmission> admit_purge(net::Loop& loop, store::Store& store,
+                                      std::shared_ptr<const Site> site, Purge purge) {
+  PurgeAdmission admission;
+  admission.warnings = warnings_about(*site, purge);
+  admission.admitted =
+      co_await wait_for_marks(loop, store, purge.kind, store::MarkRoom::scarce, kLongestMarkWait);
+  co_return admission;
+}
+
+}  // namespace larder::cache
