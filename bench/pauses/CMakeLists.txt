@@ -1,0 +1,2 @@
+add_executable(pauses_store make_store.cpp)
+target_link_libraries(pauses_store PRIVATE larder_store)
