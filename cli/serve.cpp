@@ -85,6 +85,7 @@ int serve(const Arguments& arguments) {
   // A write past a file size limit should fail as a full disk does.
   std::signal(SIGXFSZ, SIG_IGN);
   const sigset_t signals = block_signals();
+  const log::Queue log_queue;
   node::Node node(config);
   announce(node, config);
   serve_until_stopped(node, arguments, signals);

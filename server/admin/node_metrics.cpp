@@ -6,6 +6,8 @@
 #include <filesystem>
 #include <fstream>
 
+#include "base/log.hpp"
+
 namespace larder::admin {
 namespace {
 
@@ -90,6 +92,9 @@ void describe_node(const NodeStatus& status, Families& families) {
 void describe_process(Time started, Families& families) {
   families.gauge("process_start_time_seconds", "When the node started, in Unix time.")
       .add(to_seconds(started.time_since_epoch()));
+
+  families.counter("log_dropped_lines_total", "Diagnostics that standard error did not take.")
+      .add(log::dropped_lines());
 
   rusage usage{};
   ::getrusage(RUSAGE_SELF, &usage);
