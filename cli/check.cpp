@@ -44,7 +44,10 @@ void print_summary(const std::string& file, const config::Config& config) {
 int check(const Arguments& arguments) {
   const std::string file = *arguments.text("FILE");
   try {
-    print_summary(file, config::load(file));
+    const config::Config config = config::load(file);
+    for (const std::string& warning : config.warnings)
+      fmt::print(stderr, "{} (warning)\n", warning);
+    print_summary(file, config);
     return 0;
   } catch (const UserError& problems) {
     // With no prefix, so that an editor can jump to each FILE:LINE.

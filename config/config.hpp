@@ -177,6 +177,8 @@ struct Route {
   // When false, a client's no-cache or max-age cannot send a request to the origin.
   bool client_cache_control = true;
   SetCookie set_cookie = SetCookie::pass;
+  // When true, a request with a Cookie stores and reuses also what states no lifetime.
+  bool cache_with_cookies = false;
   KeyRules key;
   Bypass bypass;
   std::vector<HeaderRule> request_headers;
@@ -251,6 +253,8 @@ struct Config {
   std::vector<IpNetwork> purge_allow;      // Who may send the PURGE method. Empty is off.
   std::vector<Route> routes;
   std::optional<Cluster> cluster;
+  // No key: what is valid but was probably not meant, each as "FILE:LINE: key: cause: cure".
+  std::vector<std::string> warnings;
   bool operator==(const Config&) const = default;
 };
 

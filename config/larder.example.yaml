@@ -132,6 +132,7 @@ routes:
     stale_if_error: 1d
     #client_cache_control: false
     #set_cookie: strip
+    #cache_with_cookies: true
     #slice_size: 1MiB
     #compression:
       #encodings: [br, zstd, gzip]

@@ -247,6 +247,7 @@ Config load(const std::optional<std::filesystem::path>& file, const Overrides& o
   const int line = file ? std::max(root.line, 1) : 0;
   Config config = read_config(Value(reading, &root, "", line), overrides);
   reading.report_problems();
+  config.warnings = std::move(reading.warnings);
   return config;
 }
 

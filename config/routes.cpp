@@ -8,6 +8,7 @@
 
 #include "base/error.hpp"
 #include "config/hosts.hpp"
+#include "config/literals.hpp"
 
 namespace larder::config {
 namespace {
@@ -115,9 +116,24 @@ void read_checked(const Value& value, std::string& into, TextParser parser) {
   value.parse([&](const std::string& text) { into = parser(text); });
 }
 
-void read_list(const Value& list, std::vector<std::string>& into, TextParser parser) {
+void warn_if_regex(const Value& value, const std::string& literal) {
+  if (!looks_like_a_regex(literal)) return;
+  const std::string_view cure = literal.starts_with('/')
+                                    ? "list each prefix by itself, as in [/login, /admin]"
+                                    : "list each name by itself, and write * for any ending";
+  value.warn(fmt::format("'{}' looks like a regular expression, but is matched as plain text: {}",
+                         literal, cure));
+}
+
+// For what requests and responses are matched against.
+void read_literal(const Value& value, std::string& into, TextParser parser) {
+  read_checked(value, into, parser);
+  warn_if_regex(value, into);
+}
+
+void read_literals(const Value& list, std::vector<std::string>& into, TextParser parser) {
   if (list.given()) into.clear();
-  for (const Value& item : list.items()) read_checked(item, into.emplace_back(), parser);
+  for (const Value& item : list.items()) read_literal(item, into.emplace_back(), parser);
 }
 
 // For a section that may also be just true or false.
@@ -203,6 +219,9 @@ std::vector<HeaderRule> read_header_rules(const Value& map, Direction direction)
     } catch (const UserError& error) {
       member.complain(error.what());
     }
+    if (looks_like_a_regex(member.key())) {
+      member.warn("the name looks like a regular expression, but is plain text: list each header");
+    }
     rules.push_back({.name = member.key()});
     if (!member.is_null()) read_checked(member, rules.back().value, parse_header_value);
   }
@@ -226,7 +245,7 @@ void read_compression(const Value& value, Compression& compression) {
   if (compression.min_size > compression.max_size) {
     value.complain("min_size is above max_size, so nothing would be compressed");
   }
-  read_list(section["types"], compression.types, parse_type_pattern);
+  read_literals(section["types"], compression.types, parse_type_pattern);
 }
 
 void read_lifetimes(Section& section, Route& route) {
@@ -240,18 +259,19 @@ void read_lifetimes(Section& section, Route& route) {
   section["stale_if_error"].duration(route.stale_if_error);
   section["client_cache_control"].boolean(route.client_cache_control);
   section["set_cookie"].choice(route.set_cookie, {"pass", "strip", "store"});
+  section["cache_with_cookies"].boolean(route.cache_with_cookies);
 }
 
 void read_rules(Section& section, Route& route) {
   Section key(section["key"]);
-  read_list(key["drop_query"], route.key.drop_query, parse_name_pattern);
+  read_literals(key["drop_query"], route.key.drop_query, parse_name_pattern);
   key["sort_query"].boolean(route.key.sort_query);
 
   Section bypass(section["bypass"]);
-  read_list(bypass["paths"], route.bypass.paths, parse_prefix);
-  read_list(bypass["cookies"], route.bypass.cookies, parse_name_pattern);
-  read_list(bypass["headers"], route.bypass.headers, parse_header_pattern);
-  read_list(bypass["query"], route.bypass.query, parse_name_pattern);
+  read_literals(bypass["paths"], route.bypass.paths, parse_prefix);
+  read_literals(bypass["cookies"], route.bypass.cookies, parse_name_pattern);
+  read_literals(bypass["headers"], route.bypass.headers, parse_header_pattern);
+  read_literals(bypass["query"], route.bypass.query, parse_name_pattern);
 
   route.request_headers = read_header_rules(section["request_headers"], Direction::request);
   route.response_headers = read_header_rules(section["response_headers"], Direction::response);
@@ -272,7 +292,7 @@ std::string parse_route_name(const std::string& text) {
 void read_hosts(const Value& value, Route& route) {
   if (!value.is_list()) return read_checked(value, route.host, parse_host);
   std::vector<std::string> hosts;
-  read_list(value, hosts, parse_host);
+  read_literals(value, hosts, parse_host);
   if (hosts.empty()) return value.complain("the list is empty: for every host, leave the key out");
   if (hosts.size() > 1 && std::ranges::count(hosts, "*") > 0) {
     return value.complain("\"*\" takes every host, so it stands alone");
@@ -309,7 +329,7 @@ class RouteTable {
     if (host.given()) route.host.clear();
     if (path.given()) route.path.clear();
     read_hosts(host, route);
-    read_checked(path, route.path, parse_prefix);
+    read_literal(path, route.path, parse_prefix);
     read_origin(section["origin"], route);
     read_lifetimes(section, route);
     read_rules(section, route);

@@ -48,11 +48,23 @@ Value Value::or_flag(std::string flag, const std::optional<std::string>& typed) 
   return {*reading_, &reading_->flags.back(), std::move(flag), 0};
 }
 
-void Value::complain(std::string_view message) const {
+std::string Value::with_place(std::string_view message) const {
   std::string place;
   if (line_ > 0) place = fmt::format("{}:{}: ", reading_->file.string(), line_);
   if (!name_.empty()) place += name_ + ": ";
-  reading_->problems.emplace(line_, on_one_line(place.append(message)));
+  return on_one_line(place.append(message));
+}
+
+void Value::complain(std::string_view message) const {
+  reading_->problems.emplace(line_, with_place(message));
+}
+
+void Value::warn(std::string_view message) const {
+  std::vector<std::string>& warnings = reading_->warnings;
+  std::string line = with_place(message);
+  if (warnings.size() < kMostProblemsShown && std::ranges::count(warnings, line) == 0) {
+    warnings.push_back(std::move(line));
+  }
 }
 
 bool Value::parse(const Parser& parser) const {

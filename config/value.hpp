@@ -22,6 +22,7 @@ namespace larder::config {
 struct Reading {
   std::filesystem::path file;
   std::multimap<int, std::string> problems;  // By line.
+  std::vector<std::string> warnings;
   std::deque<Element> flags;
   // Every key there is, to tell a misplaced one where it belongs.
   std::vector<std::string> keys;
@@ -54,6 +55,8 @@ class Value {
   int line() const { return line_; }
   const std::string& key() const { return element_->key; }
   void complain(std::string_view message) const;
+  // For a value that is valid, but was probably not meant.
+  void warn(std::string_view message) const;
 
   // Passes the text to `parser`, whose UserError becomes a complaint.
   bool parse(const Parser& parser) const;
@@ -87,6 +90,7 @@ class Value {
 
   bool is(Element::Kind kind) const { return element_ && element_->kind == kind; }
   bool is_flag() const { return element_ && element_->line == 0; }
+  std::string with_place(std::string_view message) const;
   std::string name_of(std::string_view key) const;
   std::optional<std::size_t> index_among(const std::vector<std::string_view>& names) const;
 
