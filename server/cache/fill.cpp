@@ -2,6 +2,7 @@
 
 #include "server/cache/trip.hpp"
 #include "server/http/conditional.hpp"
+#include "server/http/credentials.hpp"
 
 namespace larder::cache {
 
@@ -23,6 +24,10 @@ bool Fill::suits(const Order& wanted) {
     if (wanted.varies_by_encoding && wanted.codings != order_.codings) return false;
     return selecting_text(wanted.vary_names, wanted.request.fields) ==
            selecting_text(wanted.vary_names, order_.request.fields);
+  }
+  if (!wanted.route->ignores_cookies && http::has_cookies(wanted.request.fields) &&
+      http::may_depend_on_cookie(known->fields, known->meta.freshness.response_time)) {
+    return false;
   }
   return answer_suits(*known, wanted.request.fields, wanted.codings, wanted.slice);
 }

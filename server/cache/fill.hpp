@@ -25,9 +25,10 @@ struct Order {
   std::shared_ptr<const Site> site;
   const Route* route = nullptr;
   std::string key;
-  http::Request request;  // The client's, with only its end-to-end fields.
+  http::Request request;  // The client's, with the key's target and only its end-to-end fields.
   http::CodingSet codings;
   origin::Outgoing outgoing;
+  bool as_sent = false;  // `outgoing` has the client's own query, conditions and codings.
 
   // What responses for this key are known to vary by.
   std::string vary_names;
@@ -56,6 +57,8 @@ struct Answer {
   origin::Failure failure = origin::Failure::none;
   int origin_status = 0;
   std::string_view not_stored_reason;  // A literal; empty if it is stored.
+  http::Refusal refusal = http::Refusal::none;
+  bool ignored_range = false;  // It is unsliceable, but the object has not changed.
 
   // The rest is set if it is shared, or revalidated.
   Meta meta;

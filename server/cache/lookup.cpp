@@ -1,6 +1,7 @@
 #include "server/cache/lookup.hpp"
 
 #include "server/cache/compress.hpp"
+#include "server/http/credentials.hpp"
 
 namespace larder::cache {
 
@@ -18,9 +19,26 @@ bool origin_may_do_better(const Visit& visit, const Copy& plain) {
   return accepts_any && !visit.directives.only_if_cached && !coding_we_offer(visit, plain);
 }
 
+// Release 0.1.0 guessed lifetimes for signed queries and for pages that it fetched with a Cookie.
+// Such a page lasts its time, but a 304 must not renew it.
+bool is_unsafe_from_first_release(const Visit& visit, const Copy& copy) {
+  const http::Freshness& stored = copy.meta.freshness;
+  if (stored.fetched_with_cookie || stored.fetched_without_cookie) return false;
+  if (http::has_signed_query(visit.key) && !http::states_lifetime(copy.fields())) return true;
+  const Time now = visit.report.time;
+  return copy.freshness(now).ttl(now) <= Duration(0) && !visit.route->ignores_cookies &&
+         http::may_depend_on_cookie(copy.fields(), now);
+}
+
+void withhold_if_ruled_out(const Visit& visit, Found& found) {
+  found.withheld = visit.cookie_rules_out(found.copy->fields());
+  if (found.withheld) found.copy.reset();
+}
+
 // Removes a copy that the route's rules no longer allow.
 void drop_unless_allowed(const Visit& visit, std::optional<Copy>& copy) {
-  if (!copy || bring_under(*visit.route, *copy)) return;
+  if (!copy) return;
+  if (bring_under(*visit.route, *copy) && !is_unsafe_from_first_release(visit, *copy)) return;
   visit.worker.cache.store.remove(*copy->object);
   copy.reset();
 }
@@ -59,6 +77,7 @@ net::Task<Found> look_up(const Visit& visit) {
   drop_unless_allowed(visit, newest);
   if (newest && !may_be_smaller && newest->meta.serves(visit.request.fields, visit.codings)) {
     found.copy = std::move(newest);
+    withhold_if_ruled_out(visit, found);
     co_return found;
   }
 
@@ -71,7 +90,10 @@ net::Task<Found> look_up(const Visit& visit) {
     drop_unless_allowed(visit, found.copy);
     if (!found.copy || !found.copy->meta.serves(visit.request.fields, visit.codings)) continue;
     if (coding == Coding::identity) found.untried = found.copy->meta.untried;
-    if (coding != Coding::identity || !origin_may_do_better(visit, *found.copy)) co_return found;
+    if (coding != Coding::identity || !origin_may_do_better(visit, *found.copy)) {
+      withhold_if_ruled_out(visit, found);
+      co_return found;
+    }
   }
   found.copy.reset();
   found.has_other_variant = newest.has_value();

@@ -16,6 +16,7 @@ struct Found {
   bool varies_by_encoding = false;
   http::CodingSet untried{http::Coding::gzip, http::Coding::br, http::Coding::zstd};
   bool has_other_variant = false;
+  bool withheld = false;  // There is a copy, but not for a request with a Cookie.
 };
 
 // Applies a route's present rules to a copy that was stored under others. False if they do not

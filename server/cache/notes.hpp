@@ -13,20 +13,21 @@ namespace larder::cache {
 // What the last response for a URL taught, where no stored object can say it.
 struct Note {
   // Whose requests are likely to get a response of their own, and so should not wait for others.
-  enum class Personal : std::uint8_t { nobody, authorized, everybody };
+  enum class Personal : std::uint8_t { nobody, authorized, with_cookie, everybody };
 
   std::string_view not_stored_reason;  // A literal.
   std::optional<std::uint64_t> size;   // Of a body that came without a length.
   Personal personal = Personal::nobody;
   bool unsliceable = false;
   bool incompressible = false;
+  bool shareable = false;  // It could have been stored, had it been asked for in the usual way.
 };
 
 // Remembers notes for two minutes, in a fixed space: a new one may push out another URL's. Any
 // thread may call it.
 class Notes {
  public:
-  explicit Notes(const Clock& clock) : clock_(clock), slots_(kSlots) {}
+  explicit Notes(const Clock& clock) : clock_(clock), hit_for_miss_(kSlots), hints_(kSlots) {}
 
   // An empty note if there is none.
   Note find(std::string_view key);
@@ -40,12 +41,18 @@ class Notes {
     std::uint64_t key_hash = 0;
     Duration until{0};
     Note note;
+
+    void clear_if(std::uint64_t hash) {
+      if (key_hash == hash) *this = {};
+    }
   };
 
   std::mutex& mutex_for(std::uint64_t hash) { return mutexes_[hash % mutexes_.size()]; }
 
   const Clock& clock_;
-  std::vector<Slot> slots_;
+  // Apart, because a full store refuses most misses, and each refusal leaves a hint.
+  std::vector<Slot> hit_for_miss_;
+  std::vector<Slot> hints_;
   std::array<std::mutex, 64> mutexes_;
 };
 

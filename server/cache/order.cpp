@@ -11,6 +11,7 @@ Order order_for(const Visit& visit) {
       .request = {.method = visit.request.method, .fields = http::end_to_end(visit.request.fields)},
       .codings = visit.codings,
       .outgoing = visit.outgoing_for_all()};
+  order.request.target = order.outgoing.target;
   if (!visit.route->client_cache_control) {
     order.request.fields.remove("Cache-Control");
     order.request.fields.remove("Pragma");
@@ -18,14 +19,21 @@ Order order_for(const Visit& visit) {
   return order;
 }
 
+void leave_as_sent(Order& order, const Visit& visit) {
+  order.as_sent = true;
+  order.outgoing = visit.outgoing();
+  order.slice.reset();
+}
+
 void start_if_leading(Worker& worker, const Seat& seat) {
   if (seat.leads) worker.loop.spawn(run_fill(worker, seat.fill, seat.ticket));
 }
 
-net::Task<std::shared_ptr<const Answer>> await_origin(Visit& visit, Fill& fill,
+net::Task<std::shared_ptr<const Answer>> await_origin(Visit& visit, Seat& seat,
                                                       net::Exchange* first_client) {
   const Duration began = visit.worker.clock().monotonic();
-  auto answer = co_await fill.await_answer(visit.worker.loop, first_client);
+  seat.reader->set_client_left(visit.watch_client());
+  auto answer = co_await seat.fill->await_answer(visit.worker.loop, first_client);
   visit.report.origin_wait += visit.worker.clock().monotonic() - began;
   co_return answer;
 }

@@ -1,5 +1,7 @@
 #include "server/cache/pass.hpp"
 
+#include <absl/cleanup/cleanup.h>
+
 #include <algorithm>
 #include <exception>
 
@@ -115,7 +117,11 @@ net::Task<> relay(Visit& visit, Trip& trip, bool is_final) {
   const http::Response& response = trip.response();
   http::Fields fields = http::end_to_end(response.fields);
   if (!fields.has("Date")) fields.add("Date", http::format_date(visit.worker.clock().now()));
-  trip.fetch().relay_to(visit.exchange);
+  // A stream may be silent for hours, so no failed write would show that its client has left.
+  if (trip.fetch().is_stream()) {
+    visit.client_watch.emplace(visit.exchange, [&trip] { trip.fetch().cancel(); });
+  }
+  const absl::Cleanup stop_watching = [&visit] { visit.client_watch.reset(); };
   const Reply reply{.status = response.status,
                     .reason = response.reason,
                     .fields = fields,

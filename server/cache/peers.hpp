@@ -33,8 +33,7 @@ class Loan : public Body {
   virtual void note_taken(bool taken) = 0;
 
   http::Response response;
-  Time response_time;  // This and the next two are of its trip to the origin.
-  Duration initial_age{0};
+  http::Freshness freshness;  // By the lender's rules.
   Duration fetch_time{0};
 };
 

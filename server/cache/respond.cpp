@@ -20,12 +20,15 @@ constexpr std::size_t kGathered = 4;
 constexpr std::size_t kGatheredPages = 16;
 // Lending takes two more system calls.
 constexpr std::uint64_t kLeastLent = 2 * store::kChunkSize;
+// While RAM is short, a client that takes no more holds a copy of this much, and no chunk.
+constexpr std::size_t kHeldWhileStalled = 4 * kKiB;
 constexpr std::uint64_t kToTheEnd = UINT64_MAX;
 
 // What goes in one write.
 struct Batch {
   absl::InlinedVector<std::string_view, kGatheredPages> views;
   absl::InlinedVector<store::ChunkPtr, kGatheredPages> owners;
+  std::string copy;
   std::uint64_t size = 0;
   bool lent = false;
 };
@@ -35,6 +38,7 @@ class Responder {
   Responder(Visit& visit, const Reply& reply, Body& body)
       : visit_(visit),
         reply_(reply),
+        source_(body),
         body_(&body),
         size_(reply.size),
         resumption_(visit, reply, body) {}
@@ -156,6 +160,8 @@ class Responder {
 
   // Sends the bytes from `offset` up to `end`.
   Task<bool> send_span(std::uint64_t offset, std::uint64_t end, bool ends_response) {
+    // A resumed body ends with the range that it was fetched for.
+    body_ = &source_;
     // A client should not wait for the head because the body is slow.
     bool head_waits = first_.bytes.empty() && !body_->has_more_waiting();
     for (bool done = false; !done;) {
@@ -168,7 +174,11 @@ class Responder {
         if (piece.status != Piece::Status::ok && offset < end) co_return false;
       }
       Batch batch;
-      gather(std::move(piece), offset, end, batch);
+      if (piece.owner && !may_hold_more()) {
+        take_what_fits(std::move(piece), offset, end, batch);
+      } else {
+        gather(std::move(piece), offset, end, batch);
+      }
       offset += batch.size;
       done = offset == end;
       net::Exchange& exchange = visit_.exchange;
@@ -203,6 +213,21 @@ class Responder {
     }
   }
 
+  // Takes only as much of `piece` as can be sent without waiting, so that its chunk is soon free.
+  void take_what_fits(Piece piece, std::uint64_t offset, std::uint64_t end, Batch& batch) {
+    const std::size_t room = visit_.exchange.send_room();
+    std::string_view bytes = piece.bytes.substr(0, end - offset);
+    if (room >= std::min(bytes.size(), kHeldWhileStalled)) {
+      bytes = bytes.substr(0, room);
+      batch.owners.push_back(std::move(piece.owner));
+    } else {
+      bytes = batch.copy = bytes.substr(0, kHeldWhileStalled);
+    }
+    resumption_.note_sent(offset, bytes);
+    batch.views.push_back(bytes);
+    batch.size = bytes.size();
+  }
+
   Task<Piece> resume(std::uint64_t offset, std::uint64_t end) {
     body_ = co_await resumption_.resume(offset, end);
     if (body_ == nullptr) co_return Piece{Piece::Status::failed};
@@ -218,7 +243,8 @@ class Responder {
 
   Visit& visit_;
   const Reply& reply_;
-  Body* body_;
+  Body& source_;
+  Body* body_;  // The source, or what resumes it.
   std::optional<std::uint64_t> size_;
   Piece first_;
   bool gone_ = false;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "server/cache/background_fill.hpp"
 #include "server/cache/compress.hpp"
 #include "server/cache/fill.hpp"
 #include "server/cache/peers.hpp"
@@ -25,7 +26,8 @@ class FillRun {
         fill_(std::move(fill)),
         order_(fill_->order()),
         ticket_(std::move(ticket)),
-        listed_as_(order_.key) {}
+        listed_as_(order_.key),
+        background_limit_(worker.loop, *fill_, trip_) {}
 
   Task<> run() {
     if (worker_.peers != nullptr) {
@@ -60,13 +62,19 @@ class FillRun {
     if (!loan_) co_return false;
     const int status = response().status;
     http::Verdict verdict = judge(status, response().fields);
-    loan_->note_taken(verdict.storable());
-    if (!verdict.storable()) {
+    const http::Freshness& lent = loan_->freshness;
+    const bool is_taken =
+        verdict.storable() && !(lent.fetched_with_cookie && !order_.route->ignores_cookies &&
+                                http::may_depend_on_cookie(response().fields, now()));
+    loan_->note_taken(is_taken);
+    if (!is_taken) {
       loan_.reset();
       co_return false;
     }
-    verdict.freshness.response_time = loan_->response_time;
-    verdict.freshness.initial_age = loan_->initial_age;
+    verdict.freshness.response_time = lent.response_time;
+    verdict.freshness.initial_age = lent.initial_age;
+    verdict.freshness.fetched_with_cookie = lent.fetched_with_cookie;
+    verdict.freshness.fetched_without_cookie = lent.fetched_without_cookie;
     answer_->borrowed = true;
     answer_->size = response().content_length.value_or(0);
     co_await store_whole(status, verdict);
@@ -143,8 +151,20 @@ class FillRun {
       refuse(verdict);
       co_return hand_over(answer_->not_stored_reason);
     }
+    if (was_shaped_by_client()) {
+      worker_.cache.notes.write(order_.key, {.not_stored_reason = "as-sent", .shareable = true});
+      co_return hand_over("as-sent");
+    }
     answer_->size = http::status_allows_body(status) ? response().content_length : 0;
     co_await store_whole(status, verdict);
+  }
+
+  // By a parameter that is not in the key, or a coding that no lookup would know of.
+  bool was_shaped_by_client() {
+    if (!order_.as_sent) return false;
+    const http::Coding coding = http::content_coding(response().fields);
+    return order_.outgoing.target != order_.request.target ||
+           (coding != http::Coding::identity && !order_.codings.has(coding));
   }
 
   Task<> store_whole(int status, const http::Verdict& verdict) {
@@ -176,7 +196,7 @@ class FillRun {
     response().fields.remove("Content-Range");
     const http::Verdict verdict = judge(200, response().fields);
     if (!verdict.storable()) {
-      refuse(verdict, true);
+      refuse(verdict, verdict.refusal != http::Refusal::cookie);
       co_return conclude(Kind::unsliceable);
     }
     const bool worth_slicing =
@@ -212,9 +232,12 @@ class FillRun {
     if (std::ranges::count(kAboutTheObject, response().status) == 0)
       co_return conclude(Kind::personal);
     // Under the same strong validator, these are the bytes that the origin has let us store.
-    if (response().status != 206 ||
-        stated_range() != http::ContentRange{range, whole.meta.slicing->total} ||
-        !http::same_representation(whole.fields, response().fields)) {
+    const std::uint64_t total = whole.meta.slicing->total;
+    const bool is_unchanged = http::same_representation(whole.fields, response().fields);
+    if (response().status != 206 || stated_range() != http::ContentRange{range, total} ||
+        !is_unchanged) {
+      answer_->ignored_range =
+          is_unchanged && (response().status == 200 || response().status == 206);
       co_return conclude(Kind::unsliceable);
     }
     std::unique_ptr<store::Writer> writer;
@@ -225,6 +248,7 @@ class FillRun {
   Task<> pump(std::unique_ptr<store::Writer> writer, std::optional<std::uint64_t> size) {
     if (writer) answer_->object = writer->object();
     fill_->spool().begin(answer_->object);
+    background_limit_.note_body_began(size, worthless_at(size));
     Pump pump(fill_->spool(), std::move(writer), size);
     // Without a body, the head is the last that a client sees.
     if (size != 0) publish(Kind::shared);
@@ -243,6 +267,13 @@ class FillRun {
     if (!published_) publish(Kind::shared);
   }
 
+  Time worthless_at(std::optional<std::uint64_t> size) const {
+    if (order_.whole) return Time::max();
+    const http::Freshness& freshness = answer_->meta.freshness;
+    // Without a length it may be a stream, which no revalidation would make useful.
+    return size ? freshness.useless_after() : freshness.expires();
+  }
+
   Time now() const { return worker_.clock().now(); }
 
   std::uint64_t slice_size() const {
@@ -255,7 +286,7 @@ class FillRun {
   }
 
   http::Verdict judge(int status, http::FieldsView fields) const {
-    if (http::is_event_stream(fields)) return {http::Refusal::no_store, true};
+    if (http::is_endless_stream(fields)) return {http::Refusal::no_store, true};
     // We write this field, so no request could be matched against it.
     if (fields.has_token("Vary", "X-Forwarded-For")) return {http::Refusal::vary_star, true};
     return http::judge(order_.request, status, fields, order_.route->storage_rules(),
@@ -306,13 +337,15 @@ class FillRun {
     const bool is_part = is_partial_answer();
     const http::Verdict whole = is_part ? judge(200, response().fields) : verdict;
     answer_->not_stored_reason = whole.storable() ? "partial" : http::to_string(whole.refusal);
+    answer_->refusal = whole.refusal;
     if (order_.stale && verdict.about_url) store_.remove(*order_.stale->object);
     if (whole.storable() && !worker_.cache.notes.find(order_.key).unsliceable) {
-      return worker_.cache.notes.erase(order_.key);
+      return worker_.cache.notes.write(order_.key, {.shareable = true});
     }
     Note note{.not_stored_reason = answer_->not_stored_reason, .unsliceable = unsliceable};
     if (verdict.about_url) note.personal = Note::Personal::everybody;
     if (verdict.refusal == http::Refusal::authorization) note.personal = Note::Personal::authorized;
+    if (verdict.refusal == http::Refusal::cookie) note.personal = Note::Personal::with_cookie;
     if (!is_part) worker_.cache.notes.write(order_.key, note);
   }
 
@@ -351,6 +384,7 @@ class FillRun {
   std::string listed_as_;
   std::unique_ptr<Trip> trip_;
   std::unique_ptr<Loan> loan_;  // In place of the trip.
+  BackgroundFillLimit background_limit_;
   std::shared_ptr<Answer> answer_ = std::make_shared<Answer>();
   bool published_ = false;
   bool spool_finished_ = false;

@@ -10,6 +10,7 @@
 #include "server/cache/purge.hpp"
 #include "server/cache/respond.hpp"
 #include "server/cache/slices.hpp"
+#include "server/http/credentials.hpp"
 #include "server/http/tags.hpp"
 
 namespace larder::cache {
@@ -41,6 +42,10 @@ class CachedRequest {
     const std::uint32_t epoch = cache_.fills.epoch(visit_.key);
     found_ = co_await look_up(visit_);
     if (may_have_missed_a_purge()) found_.copy->meta.freshness.must_revalidate = true;
+    // Its missing slices could not be fetched with this request's signature.
+    if (found_.copy && found_.copy->meta.slicing && http::signs_its_fields(visit_.request)) {
+      found_.copy.reset();
+    }
 
     const Time now = visit_.worker.clock().now();
     const Reuse reuse =
@@ -107,6 +112,7 @@ class CachedRequest {
   }
 
   Forward why_forward(Time now) const {
+    if (found_.withheld) return Forward::request;
     if (!found_.copy) return found_.has_other_variant ? Forward::vary_miss : Forward::uri_miss;
     return found_.copy->freshness(now).ttl(now) > Duration(0) ? Forward::request : Forward::stale;
   }
@@ -126,12 +132,19 @@ class CachedRequest {
   // If so, the origin is asked for no more than the client wants.
   bool expects_not_to_store(const Note& note) const {
     const http::Request& request = visit_.request;
-    if (request.is_head() || visit_.directives.no_store) return true;
+    if (request.is_head() || visit_.directives.no_store || found_.withheld || was_refused_)
+      return true;
     if (note.personal == Note::Personal::everybody) return true;
     if (note.personal == Note::Personal::authorized && request.fields.has("Authorization"))
       return true;
+    if (note.personal == Note::Personal::with_cookie && visit_.sends_cookie()) return true;
     return note.unsliceable && request.fields.has("Range") &&
            note.size.value_or(UINT64_MAX) > kLargestWholeForARange;
+  }
+
+  // The answer to such a request is seldom shared, unless an earlier one has shown otherwise.
+  bool has_credentials() const {
+    return visit_.request.fields.has("Authorization") || http::has_signed_query(visit_.key);
   }
 
   Task<bool> ask_origin(std::uint32_t epoch) {
@@ -140,17 +153,20 @@ class CachedRequest {
     // Or it might wait for the very fill that sent it.
     alone_ = alone_ || passes > 0;
     const Note note = cache_.notes.find(visit_.key);
+    const bool is_signed = http::signs_its_fields(visit_.request);
+    // A revalidation would replace the fields that are signed.
+    if (is_signed) found_.copy.reset();
     Order order = make_order(note);
-    as_client_asked_ = !found_.copy && expects_not_to_store(note);
-    if (as_client_asked_) {
-      order.slice.reset();
-      copy_conditions(order.outgoing.fields);
-    }
+    const bool is_personal = !found_.copy && expects_not_to_store(note);
+    as_client_asked_ =
+        is_personal || is_signed || (!found_.copy && has_credentials() && !note.shareable);
+    if (as_client_asked_) leave_as_sent(order, visit_);
+    const bool asks_for_itself = is_personal || (as_client_asked_ && !asks_for_all(order));
     const bool needs_own_validation =
         visit_.directives.no_cache ||
         (found_.copy && found_.copy->meta.freshness.validates_every_use());
     net::Loop& loop = visit_.worker.loop;
-    Seat seat = alone_ || as_client_asked_ || needs_own_validation || visit_.request.is_head()
+    Seat seat = alone_ || asks_for_itself || needs_own_validation || visit_.request.is_head()
                     ? cache_.fills.lead_alone(std::move(order), loop)
                     : cache_.fills.join_or_lead(std::move(order), loop, epoch);
     if (!seat.fill) co_return false;
@@ -158,16 +174,16 @@ class CachedRequest {
     co_return co_await follow(seat);
   }
 
-  void copy_conditions(http::Fields& to) const {
-    for (const std::string_view name :
-         {"If-None-Match", "If-Modified-Since", "If-Range", "Range"}) {
-      visit_.request.fields.view().for_each(name, [&](auto value) { to.add(name, value); });
-    }
+  // Whether an order that is as the client sent it would get what others want too.
+  static bool asks_for_all(const Order& order) {
+    const auto has = [&order](std::string_view name) { return order.outgoing.fields.has(name); };
+    return order.outgoing.target == order.request.target && !has("Range") &&
+           !has("If-None-Match") && !has("If-Modified-Since");
   }
 
   Task<bool> follow(Seat& seat) {
     const auto answer =
-        co_await await_origin(visit_, *seat.fill, seat.leads ? &visit_.exchange : nullptr);
+        co_await await_origin(visit_, seat, seat.leads ? &visit_.exchange : nullptr);
     const std::unique_ptr<Trip> personal = seat.leads ? std::move(seat.fill->handed_over) : nullptr;
     if (!answer) co_return true;
 
@@ -182,6 +198,7 @@ class CachedRequest {
       co_await visit_.answer_failure(answer->failure);
       co_return true;
     }
+    was_refused_ = seat.leads && answer->refusal != http::Refusal::none;
     if (answer->kind == Kind::unsliceable || (!seat.leads && !may_share(seat, answer))) {
       co_return false;
     }
@@ -207,7 +224,10 @@ class CachedRequest {
 
   // Whether a request that only waited may have the answer. If not, it learns what it can from it.
   bool may_share(const Seat& seat, const std::shared_ptr<const Answer>& answer) {
-    if (answer->kind != Kind::shared || answer->meta.freshness.validates_every_use()) {
+    // Those without a Cookie can still share one fetch among themselves.
+    if (answer->refusal == http::Refusal::cookie && !visit_.sends_cookie()) return false;
+    if (answer->kind != Kind::shared || answer->meta.freshness.validates_every_use() ||
+        visit_.cookie_rules_out(answer->fields)) {
       alone_ = true;
       return false;
     }
@@ -251,6 +271,7 @@ class CachedRequest {
   unsigned attempts_ = 0;
   bool alone_ = false;
   bool as_client_asked_ = false;
+  bool was_refused_ = false;  // The origin's answer to this very request could not be stored.
 };
 
 Task<> pass_unless_looping(Visit& visit, std::string_view reason) {

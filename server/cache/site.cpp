@@ -48,6 +48,13 @@ void apply(const config::HeaderRule& rule, http::Fields& fields) {
 
 }  // namespace
 
+bool disregards_cookies(const config::Route& route) {
+  const auto replaces_cookie = [](const config::HeaderRule& rule) {
+    return equal_ignoring_case(rule.name, "Cookie");
+  };
+  return route.cache_with_cookies || std::ranges::any_of(route.request_headers, replaces_cookie);
+}
+
 std::uint32_t rules_id_of(const config::Route& route) {
   std::uint64_t hash = 0;
   const auto add = [&hash](auto number) {
@@ -58,6 +65,8 @@ std::uint32_t rules_id_of(const config::Route& route) {
   add(route.stale_while_revalidate.count());
   add(route.stale_if_error.count());
   add(route.set_cookie);
+  // Only if set, so that the default keeps the id of earlier releases.
+  if (disregards_cookies(route)) add(true);
   for (const config::Encoding encoding : route.compression.encodings) add(encoding);
   for (const std::string& type : route.compression.types) hash = hash64(type, hash);
   return std::max(static_cast<std::uint32_t>(hash), 1U);

@@ -15,13 +15,19 @@ namespace larder::cache {
 // before a change is noticed. Never zero.
 std::uint32_t rules_id_of(const config::Route& route);
 
+// Whether a request's Cookie is no reason to keep it from the cache: the route says so, or its
+// origin is never sent the client's.
+bool disregards_cookies(const config::Route& route);
+
 struct Route : config::Route {
   std::shared_ptr<origin::Upstream> upstream;
   std::uint32_t rules_id = rules_id_of(*this);
+  bool ignores_cookies = disregards_cookies(*this);
 
   http::QueryRules query_rules() const { return {key.drop_query, key.sort_query}; }
   http::StorageRules storage_rules() const {
-    return {default_ttl, max_ttl, stale_while_revalidate, stale_if_error, set_cookie, rules_id};
+    return {default_ttl, max_ttl,  stale_while_revalidate, stale_if_error,
+            set_cookie,  rules_id, ignores_cookies};
   }
 };
 

@@ -48,8 +48,10 @@ net::Task<Piece> SlicedBody::read(std::uint64_t offset, std::uint64_t end) {
   if (!slice_ || index != index_) {
     close_slice();
     index_ = index;
-    slice_ = co_await open(index);
-    if (!slice_) co_return Piece{Piece::Status::failed};
+    if (!origin_ignores_ranges_) slice_ = co_await open(index);
+    if (!slice_) {
+      co_return Piece{origin_ignores_ranges_ ? Piece::Status::lost : Piece::Status::failed};
+    }
   }
   const std::uint64_t start = index * slicing_.slice_size;
   co_return co_await slice_->read(offset - start, end - start);
@@ -97,11 +99,17 @@ net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
     visit_.report.outcome = seat.leads ? Outcome::miss : Outcome::collapsed;
   }
   slice_was_fetched_ = seat.leads;
-  const auto answer = co_await await_origin(visit_, *seat.fill, nullptr);
+  const auto answer = co_await await_origin(visit_, seat, nullptr);
   refusal_.reset();
   fetched_ += slicing_.slice_size;
   if (answer && answer->kind == Answer::Kind::shared) co_return std::move(seat.reader);
   if (answer && answer->kind == Answer::Kind::unsliceable) {
+    origin_ignores_ranges_ = answer->ignored_range;
+    if (origin_ignores_ranges_) {
+      visit_.worker.cache.notes.write(
+          whole_->url,
+          {.not_stored_reason = "partial", .size = slicing_.total, .unsliceable = true});
+    }
     co_await drop_whole();
   } else {
     refusal_ = answer;

@@ -10,7 +10,7 @@ std::optional<std::uint64_t> first_slice(const Visit& visit);
 
 // The body of a sliced response. Each slice comes from the store, a fill under way or the origin,
 // and all are of one version: if the origin's has changed, the read fails and the response is
-// dropped from the store.
+// dropped from the store. If the origin ignores a slice's range, the bytes are `lost`.
 class SlicedBody final : public Body {
  public:
   SlicedBody(Visit& visit, const Meta& meta, http::FieldsView fields);
@@ -38,6 +38,7 @@ class SlicedBody final : public Body {
   std::uint64_t index_ = 0;
   std::unique_ptr<Body> slice_;
   bool slice_was_fetched_ = false;
+  bool origin_ignores_ranges_ = false;
   std::uint64_t sent_before_slice_ = 0;
   std::uint64_t fetched_ = 0;
   std::shared_ptr<const Answer> refusal_;

@@ -16,7 +16,7 @@ constexpr Duration kDiskPatience = std::chrono::seconds(10);
 
 std::unique_ptr<Spool::Reader> Spool::attach(net::Loop& loop) {
   const std::lock_guard lock(mutex_);
-  if (window_start_ > stored_chunks_ || state_ == State::failed) return nullptr;
+  if (window_start_ > stored_chunks_ || state_ == State::failed || closed_) return nullptr;
   auto reader = std::make_unique<Reader>(shared_from_this(), loop);
   reader->place_ = readers_.insert(readers_.end(), reader.get());
   return reader;
@@ -25,6 +25,30 @@ std::unique_ptr<Spool::Reader> Spool::attach(net::Loop& loop) {
 std::uint64_t Spool::size() {
   const std::lock_guard lock(mutex_);
   return size_;
+}
+
+Spool::Readers Spool::survey_readers() const {
+  if (readers_.empty()) return Readers::none;
+  const auto has_left = [this](const Reader* reader) {
+    return reader->client_left() && (reader->waits_ || size_ == 0);
+  };
+  return std::ranges::all_of(readers_, has_left) ? Readers::left : Readers::present;
+}
+
+Spool::Readers Spool::readers() {
+  const std::lock_guard lock(mutex_);
+  return survey_readers();
+}
+
+bool Spool::close_unless_read() {
+  const std::lock_guard lock(mutex_);
+  if (survey_readers() != Readers::present) closed_ = true;
+  return closed_;
+}
+
+bool Spool::is_storing() {
+  const std::lock_guard lock(mutex_);
+  return storing_;
 }
 
 void Spool::begin(store::ObjectPtr object) {
@@ -135,6 +159,11 @@ Spool::Reader::~Reader() {
   if (!spool_->storing_) spool_->wake_fill();
 }
 
+void Spool::Reader::set_client_left(std::shared_ptr<const std::atomic<bool>> flag) {
+  const std::lock_guard lock(spool_->mutex_);
+  client_left_ = std::move(flag);
+}
+
 Piece Spool::Reader::from_window(std::uint64_t offset) {
   Spool& spool = *spool_;
   position_ = offset;
@@ -176,7 +205,8 @@ net::Task<Piece> Spool::Reader::read(std::uint64_t offset, std::uint64_t end) {
 net::Task<std::optional<std::uint64_t>> Spool::Reader::await_size() {
   Spool& spool = *spool_;
   std::unique_lock lock(spool.mutex_);
-  while (spool.storing_ && spool.state_ == State::flowing) {
+  // Only sending shows for sure that a client has gone.
+  while (spool.storing_ && spool.state_ == State::flowing && !client_left()) {
     waits_ = true;
     lock.unlock();
     const bool woken = co_await more_->wait();

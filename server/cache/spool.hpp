@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <list>
 #include <memory>
@@ -26,7 +27,15 @@ class Spool : public std::enable_shared_from_this<Spool> {
   // Of the bytes so far.
   std::uint64_t size();
 
-  // The rest is for the fill, on its loop. `object` is the writer's, or null.
+  // The rest is for the fill, on its loop.
+  // `left` means that every reader waits on behalf of a client that seems to have gone.
+  enum class Readers { none, left, present };
+  Readers readers();
+  // Lets no further reader attach. False, with no effect, if one is present.
+  bool close_unless_read();
+  bool is_storing();
+
+  // `object` is the writer's, or null.
   void begin(store::ObjectPtr object);
   // Waits for room, and adds a chunk to the window. Null if nobody has any use for more, or while
   // storing, if the disk is stuck.
@@ -46,6 +55,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
     bool written = false;
   };
 
+  Readers survey_readers() const;
   void trim();
   bool drop_for_the_fastest();
   std::size_t window_limit() const;
@@ -63,6 +73,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
   std::list<Reader*> readers_;
   State state_ = State::flowing;
   bool storing_ = false;
+  bool closed_ = false;
   bool fill_waits_ = false;
 };
 
@@ -74,6 +85,8 @@ class Spool::Reader final : public Body {
   Reader(const Reader&) = delete;
   Reader& operator=(const Reader&) = delete;
 
+  void set_client_left(std::shared_ptr<const std::atomic<bool>> flag);
+
   Piece at_hand(std::uint64_t offset) override;
   net::Task<Piece> read(std::uint64_t offset, std::uint64_t end) override;
   bool is_live() const override { return true; }
@@ -83,11 +96,13 @@ class Spool::Reader final : public Body {
   friend class Spool;
 
   Piece from_window(std::uint64_t offset);
+  bool client_left() const { return client_left_ && *client_left_; }
 
   std::shared_ptr<Spool> spool_;
   net::Loop& loop_;
   std::shared_ptr<net::Signal> more_;
   std::list<Reader*>::iterator place_;
+  std::shared_ptr<const std::atomic<bool>> client_left_;
   std::uint64_t position_ = 0;
   bool waits_ = false;
 };

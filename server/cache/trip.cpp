@@ -25,7 +25,7 @@ Trip::~Trip() {
 net::Task<bool> Trip::read_head() {
   const bool answered = co_await fetch_.read_head();
   first_byte_ = worker_.clock().monotonic() - started_;
-  if (answered && (response().status == 101 || http::is_event_stream(response().fields))) {
+  if (answered && (response().status == 101 || http::is_endless_stream(response().fields))) {
     fetch_.become_stream();
     body_timeout_ = site_->limits.tunnel_timeout;
   }

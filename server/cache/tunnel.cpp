@@ -1,5 +1,7 @@
 #include "server/cache/tunnel.hpp"
 
+#include <absl/cleanup/cleanup.h>
+
 namespace larder::cache {
 namespace {
 
@@ -15,6 +17,14 @@ class Tunnel {
                     std::uint64_t& carried) {
     std::vector<char> buffer(16 * kKiB);
     IoStatus status = IoStatus::ok;
+    const absl::Cleanup end = [&] {
+      if (status == IoStatus::closed) {
+        to.finish_writing();
+      } else if (!std::exchange(broken_, true)) {
+        to.cancel_read();
+        from.cancel_write();
+      }
+    };
     while (status == IoStatus::ok && !broken_) {
       if (!pending.empty()) {
         status = co_await to.write(pending, limits_.send_timeout);
@@ -26,12 +36,6 @@ class Tunnel {
       pending = {buffer.data(), read.size};
       // Traffic in the other direction keeps this one open.
       if (read.status != IoStatus::timed_out || patience() <= Duration(0)) status = read.status;
-    }
-    if (status == IoStatus::closed) {
-      to.finish_writing();
-    } else if (!std::exchange(broken_, true)) {
-      to.cancel_read();
-      from.cancel_write();
     }
   }
 
@@ -45,8 +49,9 @@ class Tunnel {
 };
 
 net::Task<> then_notify(net::Task<> task, std::shared_ptr<net::Signal> done) {
+  // Also after an exception, or the request would wait for ever.
+  const absl::Cleanup notify = [&done] { done->notify(); };
   co_await task;
-  done->notify();
 }
 
 }  // namespace
@@ -67,7 +72,11 @@ net::Task<> tunnel(Visit& visit, Trip& trip) {
   const auto upload_ended = net::Signal::make(loop);
   loop.spawn(
       then_notify(tunnel.carry(*client, origin.stream, from_client, uploaded), upload_ended));
-  co_await tunnel.carry(origin.stream, *client, origin.reader.unread(), visit.report.body_bytes);
+  const auto download_ended = net::Signal::make(loop);
+  loop.spawn(then_notify(
+      tunnel.carry(origin.stream, *client, origin.reader.unread(), visit.report.body_bytes),
+      download_ended));
+  co_await download_ended->join();
   co_await upload_ended->join();
 }
 

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "server/http/conditional.hpp"
+#include "server/http/credentials.hpp"
 #include "server/http/date.hpp"
 #include "server/http/forwarded.hpp"
 #include "server/http/syntax.hpp"
@@ -118,6 +119,22 @@ origin::Outgoing Visit::outgoing_for_all() const {
   return out;
 }
 
+bool Visit::sends_cookie() const {
+  return !route->ignores_cookies && http::has_cookies(request.fields);
+}
+
+bool Visit::cookie_rules_out(http::FieldsView response) const {
+  return sends_cookie() && http::may_depend_on_cookie(response, report.time);
+}
+
+std::shared_ptr<const std::atomic<bool>> Visit::watch_client() {
+  if (!client_left) {
+    client_left = std::make_shared<std::atomic<bool>>(false);
+    client_watch.emplace(exchange, [left = client_left.get()] { *left = true; });
+  }
+  return client_left;
+}
+
 unsigned Visit::earlier_passes() const {
   unsigned passes = 0;
   http::for_each_member(request.fields, "CDN-Loop", [&](std::string_view mark) {
@@ -182,7 +199,10 @@ net::Task<> Visit::answer_failure(origin::Failure failure) {
     case timeout:
       return answer_locally(504, reason, "The origin did not answer in time.");
     case busy:
+    case abandoned:
       return answer_locally(503, reason, "All connections to the origin are in use.");
+    case descriptors:
+      return answer_locally(503, reason, "This node has no file descriptor left.");
     case upload_broken:
       return answer_locally(400, reason, "The request's body is malformed or cut short.");
     case upload_stalled:
@@ -191,6 +211,8 @@ net::Task<> Visit::answer_failure(origin::Failure failure) {
       return answer_locally(net::kBodyTooLarge.status, reason, net::kBodyTooLarge.explanation);
     case malformed:
       return answer_locally(502, reason, "The origin's answer is not valid HTTP.");
+    case head_too_large:
+      return answer_locally(502, reason, "The head of the origin's answer is too large.");
     case closed:
       return answer_locally(502, reason, "The origin hung up without an answer.");
     default:

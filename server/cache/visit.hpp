@@ -29,10 +29,17 @@ struct Visit {
   origin::Outgoing outgoing() const;
   // The same for an answer that all clients may be given: with no conditions and no range.
   origin::Outgoing outgoing_for_all() const;
+  // Whether it has a Cookie that may shape what the origin answers.
+  bool sends_cookie() const;
+  // Whether its Cookie keeps it from a response that was fetched for another request.
+  bool cookie_rules_out(http::FieldsView response) const;
   // How often the request has been through this node before.
   unsigned earlier_passes() const;
   // Differs between requests, but not between the nodes that one is tried on.
   std::uint64_t nonce() const { return hop != nullptr ? hop->nonce : arrival.count(); }
+
+  // Becomes true when the client leaves. Any thread may read it.
+  std::shared_ptr<const std::atomic<bool>> watch_client();
 
   // Adds our own fields, and those of the route.
   void start_response(net::ResponseHead head, const http::Freshness* freshness = nullptr);
@@ -57,6 +64,8 @@ struct Visit {
 
   http::CacheStatus status;
   RequestReport report;
+  std::shared_ptr<std::atomic<bool>> client_left;
+  std::optional<net::ClientWatch> client_watch;
 };
 
 }  // namespace larder::cache

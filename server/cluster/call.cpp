@@ -48,6 +48,14 @@ Call::~Call() {
   }
 }
 
+void Call::become_stream(Duration patience, net::Exchange& listener) {
+  patience_ = patience;
+  client_watch_.emplace(listener, [this] {
+    client_left_ = true;
+    connection_->stream.cancel_read();
+  });
+}
+
 Task<bool> Call::ask(std::string request) {
   is_head_ = request.starts_with("HEAD ");
   connection_ = pool_.take(*way_.server);
@@ -56,6 +64,9 @@ Task<bool> Call::ask(std::string request) {
     const bool answered = co_await exchange(request);
     if (answered || !hung_up_) co_return answered;
   }
+  // A lack of descriptors here is no fault of the peer's.
+  const bool has_descriptor = co_await pool_.await_descriptor(settings_.connect_timeout);
+  if (!has_descriptor) co_return false;
   const std::string failure = co_await connect();
   if (!failure.empty()) {
     connection_.reset();
@@ -114,6 +125,7 @@ Task<bool> Call::read_head() {
 }
 
 Task<net::BodyPiece> Call::read_body() {
+  if (client_left_) co_return net::BodyPiece{IoStatus::cancelled};
   const Duration since = now();
   net::BodyPiece piece;
   do {
@@ -129,7 +141,7 @@ Duration Call::step() const {
 }
 
 bool Call::may_wait_on(Duration silent_since) {
-  if (pool_.loop().stopping() || (listener_ != nullptr && listener_->client_left())) return false;
+  if (pool_.loop().stopping() || client_left_) return false;
   const Duration silence = now() - silent_since;
   if (silence < std::min(patience_, settings_.read_timeout)) return true;
   suspect();

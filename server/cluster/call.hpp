@@ -21,11 +21,8 @@ class Call {
 
   // Keeps a failure from counting against the peer.
   void blame_nobody() { blames_ = false; }
-  // For an event stream: read_body() waits this long, but only while `listener` has its client.
-  void become_stream(Duration patience, const net::Exchange& listener) {
-    patience_ = patience;
-    listener_ = &listener;
-  }
+  // For an endless stream: read_body() waits this long, but only while `listener` has its client.
+  void become_stream(Duration patience, net::Exchange& listener);
 
   // Sends a whole request, which must be safe to repeat, and reads the first head.
   net::Task<bool> ask(std::string request);
@@ -50,12 +47,13 @@ class Call {
   Peer::Way way_;
   const config::Cluster& settings_;
   Duration patience_;
-  const net::Exchange* listener_ = nullptr;
+  bool client_left_ = false;
   bool blames_ = true;
   bool is_head_ = false;
   bool hung_up_ = false;
   std::unique_ptr<origin::Connection> connection_;
   http::Response response_;
+  std::optional<net::ClientWatch> client_watch_;
 };
 
 // Runs one errand on all of `peers` at once, and gives what each has said within `timeout`.

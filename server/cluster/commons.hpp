@@ -23,6 +23,8 @@ struct Commons {
   Tally<std::atomic<std::uint64_t>> tally;
   // Peers' requests that have waited too long for the store. While there are any, probes fail.
   std::atomic<unsigned> stuck_requests{0};
+  // Of peers' responses that are held whole until their clients have taken them.
+  std::atomic<std::uint64_t> gathered_bytes{0};
 };
 
 // The monotonic time at which the origin was asked for a response.

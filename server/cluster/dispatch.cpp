@@ -2,6 +2,8 @@
 
 #include "server/cluster/dispatch.hpp"
 
+#include <absl/cleanup/cleanup.h>
+
 #include "server/cache/respond.hpp"
 #include "server/cache/serve.hpp"
 #include "server/cluster/call.hpp"
@@ -19,8 +21,9 @@ using net::Task;
 // The owner and those that stand in for it.
 constexpr std::size_t kInLine = 3;
 // A stored body up to this size is read whole before the client gets any, so that it needs no
-// splice. A client that stalls on a single node holds as much.
+// splice. Clients that stall keep theirs in memory, so there is a limit on all of them together.
 constexpr std::uint64_t kLargestGathered = 256 * kKiB;
+constexpr std::uint64_t kMostGathered = 16 * kMiB;
 
 class HotBody final : public cache::Body {
  public:
@@ -74,6 +77,7 @@ class Dispatch {
     if (!hot_) return nullptr;
     const Duration now = clock_.monotonic();
     auto copy = commons_.hot_copies.find(visit_.key, visit_.request.fields, visit_.codings, now);
+    if (copy && visit_.cookie_rules_out(copy->fields)) return nullptr;
     const bool usable =
         copy && copy->rules_id == visit_.route->rules_id &&
         copy->freshness.reuse(visit_.directives, clock_.now()) == http::Reuse::fresh &&
@@ -138,10 +142,12 @@ class Dispatch {
     const std::optional<Account> account = take_account(response.fields, clock_.now());
     if (!account) co_return false;
     // Or the next client would get an older version than this one does.
-    if (passed_over_copy_ || (hot_ && account->status.forward != http::Forward::none)) {
+    const bool may_be_newer = account->status.forward != http::Forward::none &&
+                              account->detail != http::to_string(http::Refusal::cookie);
+    if (passed_over_copy_ || (hot_ && may_be_newer)) {
       commons_.hot_copies.withdraw(visit_.key);
     }
-    is_stream_ = http::is_event_stream(response.fields);
+    is_stream_ = http::is_endless_stream(response.fields);
     if (is_stream_) call.become_stream(visit_.site->limits.tunnel_timeout, visit_.exchange);
 
     if (splice_) {
@@ -168,7 +174,7 @@ class Dispatch {
     // What the owner is still fetching goes on as it comes.
     const bool is_live = account.outcome == Outcome::miss || account.outcome == Outcome::bypass ||
                          account.outcome == Outcome::collapsed;
-    const std::uint64_t most = is_live                       ? 0
+    const std::uint64_t most = is_live || commons_.gathered_bytes >= kMostGathered ? 0
                                : may_keep(response, account) ? HotCopies::kLargest
                                                              : kLargestGathered;
     return response.content_length.value_or(UINT64_MAX) <= most ? response.content_length
@@ -176,6 +182,8 @@ class Dispatch {
   }
 
   Task<bool> relay_whole(Call& call, const Peer& peer, const Account& account, std::uint64_t size) {
+    commons_.gathered_bytes += size;
+    const absl::Cleanup uncount = [&] { commons_.gathered_bytes -= size; };
     std::string gathered;
     std::string_view body;
     while (body.size() < size) {

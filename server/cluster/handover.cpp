@@ -25,8 +25,7 @@ class PeerLoan final : public cache::Loan {
                .size = call_->response().content_length.value_or(0)},
         resumption_(worker, order, reply_) {
     response = call_->response();
-    response_time = account.freshness->response_time;
-    initial_age = account.freshness->initial_age;
+    freshness = *account.freshness;
     fetch_time = account.fetch_time;
   }
 

@@ -43,7 +43,10 @@ class Guest final : public Answering {
   Task<bool> send(std::span<const std::string_view> pieces, bool last) override {
     return wire_.send(pieces, last);
   }
-  bool client_left() const override { return wire_.client_left(); }
+  std::size_t send_room() const override { return wire_.send_room(); }
+  void on_client_left(const std::function<void()>& callback) override {
+    wire_.on_client_left(callback);
+  }
   bool takes_pages() const override { return wire_.takes_pages(); }
   Task<bool> send_pages(std::span<const std::string_view> pieces, bool last) override {
     return wire_.send_pages(pieces, last);

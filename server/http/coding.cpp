@@ -84,8 +84,10 @@ bool media_type_matches(FieldsView response, std::span<const std::string> patter
   });
 }
 
-bool is_event_stream(FieldsView response) {
-  return equal_ignoring_case(media_type(response), "text/event-stream");
+bool is_endless_stream(FieldsView response) {
+  const std::string_view type = media_type(response);
+  return equal_ignoring_case(type, "text/event-stream") ||
+         equal_ignoring_case(type, "multipart/x-mixed-replace");
 }
 
 bool may_compress(int status, FieldsView response, std::span<const std::string> types) {
@@ -95,7 +97,7 @@ bool may_compress(int status, FieldsView response, std::span<const std::string> 
     if (response.has(name)) return false;
   }
   return content_coding(response) == Coding::identity && media_type_matches(response, types) &&
-         !is_event_stream(response) && !response.has_token("Cache-Control", "no-transform") &&
+         !is_endless_stream(response) && !response.has_token("Cache-Control", "no-transform") &&
          !response.has_token("CDN-Cache-Control", "no-transform");
 }
 

@@ -46,7 +46,8 @@ Coding content_coding(FieldsView response);
 // Whether Content-Type, without its parameters, matches one of the patterns, in which a * at the
 // start or the end matches anything.
 bool media_type_matches(FieldsView response, std::span<const std::string> patterns);
-bool is_event_stream(FieldsView response);
+// Server-sent events, or the pictures that a camera pushes.
+bool is_endless_stream(FieldsView response);
 // A whole, unencoded body of a matching type, without no-transform or a digest of its bytes.
 bool may_compress(int status, FieldsView response, std::span<const std::string> types);
 

@@ -74,6 +74,11 @@ ResponseDirectives cache_control(FieldsView response) {
   return directives;
 }
 
+bool decides_storage(const ResponseDirectives& directives) {
+  return directives.max_age || directives.s_maxage || directives.no_store || directives.no_cache ||
+         directives.is_private;
+}
+
 std::optional<ResponseDirectives> cdn_cache_control(FieldsView response) {
   std::vector<DictionaryMember> members;
   bool valid = true;
@@ -85,6 +90,7 @@ std::optional<ResponseDirectives> cdn_cache_control(FieldsView response) {
   if (!valid || members.empty()) return std::nullopt;
 
   ResponseDirectives directives{.targeted = true};
+  bool has_bad_value = false;
   std::ranges::reverse(members);  // Here the last of two counts.
   for (const DictionaryMember& member : members) {
     if (member.value == "?0") continue;
@@ -92,9 +98,15 @@ std::optional<ResponseDirectives> cdn_cache_control(FieldsView response) {
     if (member.value != "?1") directive.argument = member.value;
     const bool is_time =
         std::ranges::any_of(kTimes, [&](const auto& time) { return time.first == member.key; });
-    if (is_time && !parse_decimal(member.value)) return std::nullopt;
-    apply(directive, directives);
+    if (is_time && !parse_decimal(member.value)) {
+      has_bad_value = true;
+    } else {
+      apply(directive, directives);
+    }
   }
+  // A value of the wrong type is skipped (RFC 9213, section 2.1). If the rest leaves the lifetime
+  // open, Cache-Control knows better than a guess.
+  if (has_bad_value && !decides_storage(directives)) return std::nullopt;
   return directives;
 }
 
@@ -115,9 +127,7 @@ std::optional<ResponseDirectives> surrogate_control(FieldsView response, std::st
     }
     apply(directive, directives);
   });
-  const bool decides = directives.max_age || directives.s_maxage || directives.no_store ||
-                       directives.no_cache || directives.is_private;
-  if (!decides) return std::nullopt;
+  if (!decides_storage(directives)) return std::nullopt;
   return directives;
 }
 

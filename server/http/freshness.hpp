@@ -29,6 +29,9 @@ struct Freshness {
   bool has_validator = false;
   bool has_vary = false;  // Vary names some field other than Accept-Encoding.
   bool varies_by_encoding = false;
+  // Neither is set in what release 0.1.0 stored, which did not look.
+  bool fetched_with_cookie = false;
+  bool fetched_without_cookie = false;
   std::uint32_t rules_id = 0;  // Of the StorageRules that it was judged by. Zero is unknown.
 
   Duration age(Time now) const;

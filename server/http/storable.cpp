@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <array>
 
+#include "server/http/coding.hpp"
 #include "server/http/conditional.hpp"
+#include "server/http/credentials.hpp"
 #include "server/http/date.hpp"
 #include "server/http/status.hpp"
 #include "server/http/syntax.hpp"
@@ -79,6 +81,22 @@ void apply_rules(Freshness& freshness, const ResponseDirectives& directives, Fie
   set_stale_rules(freshness, directives, rules);
 }
 
+bool is_static_asset(FieldsView response) {
+  static const std::vector<std::string> kTypes{"text/css",
+                                               "*javascript",
+                                               "*ecmascript",
+                                               "application/wasm",
+                                               "image/*",
+                                               "video/*",
+                                               "audio/*",
+                                               "application/ogg",
+                                               "font/*",
+                                               "application/font-*",
+                                               "application/x-font-*",
+                                               "application/vnd.ms-fontobject"};
+  return media_type_matches(response, kTypes);
+}
+
 Refusal refusal_of_request(const Request& request, const ResponseDirectives& directives) {
   const bool shareable = directives.is_public || directives.must_revalidate || directives.s_maxage;
   if (!shareable && request.fields.has("Authorization")) return Refusal::authorization;
@@ -101,9 +119,9 @@ Refusal refusal_of_response(int status, FieldsView fields, const ResponseDirecti
 }  // namespace
 
 std::string_view to_string(Refusal refusal) {
-  constexpr std::array<std::string_view, 10> kNames{
-      "none",       "method",    "status",      "no-store",      "private",
-      "set-cookie", "vary-star", "no-lifetime", "authorization", "request-no-store"};
+  constexpr std::array<std::string_view, 12> kNames{
+      "none",      "method",      "status",        "no-store",         "private", "set-cookie",
+      "vary-star", "no-lifetime", "authorization", "request-no-store", "cookie",  "signed-query"};
   return kNames.at(static_cast<std::size_t>(refusal));
 }
 
@@ -125,10 +143,13 @@ Verdict judge(const Request& request, int status, FieldsView fields, const Stora
 
   const Time received = in_whole_seconds(response_time);
   const Time date = date_field(fields, "Date").value_or(received);
-  if (!directives.is_public && !contains(kHeuristicStatuses, status) &&
-      !stated_lifetime(directives, fields, date)) {
+  const bool is_guessed = !stated_lifetime(directives, fields, date);
+  if (is_guessed && !directives.is_public && !contains(kHeuristicStatuses, status)) {
     return {Refusal::status, about_url};
   }
+  // The signature may expire, and only the origin knows when.
+  if (is_guessed && has_signed_query(request.target)) return {Refusal::signed_query, about_url};
+  const bool with_cookie = has_cookies(request.fields);
   const Duration delay = std::max(kZero, response_time - request_time);
   const Vary vary = parse_vary(fields);
   Freshness freshness{
@@ -138,17 +159,43 @@ Verdict judge(const Request& request, int status, FieldsView fields, const Stora
       .has_validator = has_validator(fields),
       .has_vary = vary.others,
       .varies_by_encoding = vary.accept_encoding,
+      .fetched_with_cookie = with_cookie,
+      .fetched_without_cookie = !with_cookie,
   };
   apply_rules(freshness, directives, fields, date, rules);
   if (freshness.validates_every_use() && !freshness.has_validator) {
     return {Refusal::no_lifetime, about_url};
   }
+  if (with_cookie && !rules.cache_with_cookies && may_depend_on_cookie(fields, response_time)) {
+    return {.refusal = Refusal::cookie};
+  }
   return {.freshness = freshness};
+}
+
+bool states_lifetime(FieldsView response) {
+  return stated_lifetime(response_directives(response), response, Time()).has_value();
+}
+
+bool may_depend_on_cookie(FieldsView response, Time now) {
+  if (is_static_asset(response)) return false;
+  const ResponseDirectives directives = response_directives(response);
+  const Time date =
+      response.has("Expires") ? date_field(response, "Date").value_or(in_whole_seconds(now)) : now;
+  const auto lifetime = directives.no_cache ? kZero : stated_lifetime(directives, response, date);
+  if (!lifetime) return true;
+  // Revalidation is no guard: many origins give all visitors' versions of a page the same ETag.
+  const bool is_for_shared_caches = directives.is_public || directives.s_maxage ||
+                                    directives.targeted || directives.stale_while_revalidate;
+  return *lifetime == kZero && !is_for_shared_caches;
 }
 
 std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,
                                      const StorageRules& rules) {
   if (rules.set_cookie != SetCookie::store && fields.has("Set-Cookie")) return std::nullopt;
+  if (stored.fetched_with_cookie && !rules.cache_with_cookies &&
+      may_depend_on_cookie(fields, stored.response_time)) {
+    return std::nullopt;
+  }
   const Time date = date_field(fields, "Date").value_or(in_whole_seconds(stored.response_time));
   apply_rules(stored, response_directives(fields), fields, date, rules);
   return stored;

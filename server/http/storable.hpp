@@ -22,6 +22,8 @@ enum class Refusal {
   no_lifetime,
   authorization,
   request_no_store,
+  cookie,
+  signed_query,
 };
 
 // "no-store", "private", "set-cookie" and so on: a token, fit for Cache-Status and metric labels.
@@ -35,6 +37,7 @@ struct StorageRules {
   Duration stale_if_error{0};
   SetCookie set_cookie = SetCookie::pass;
   std::uint32_t id = 0;  // Tells these rules from others.
+  bool cache_with_cookies = false;
 };
 
 struct Verdict {
@@ -53,7 +56,16 @@ struct Verdict {
 Verdict judge(const Request& request, int status, FieldsView fields, const StorageRules& rules,
               Time request_time, Time response_time);
 
-// What other rules make of a stored response. Unset if it holds a cookie that they do not share.
+// Whether the origin gave a lifetime, so that none has to be guessed.
+bool states_lifetime(FieldsView response);
+
+// Whether the response may be one visitor's own page although the origin does not say so: it states
+// no lifetime, or is never fresh and not public. A request with a Cookie neither stores nor reuses
+// such a response. Style sheets, scripts, fonts and media are taken to be the same for everybody.
+bool may_depend_on_cookie(FieldsView response, Time now);
+
+// What other rules make of a stored response. Unset if it holds a cookie that they do not share, or
+// may depend on one.
 std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,
                                      const StorageRules& rules);
 

@@ -14,6 +14,7 @@ namespace larder::net {
 namespace {
 
 constexpr Duration kPauseWhenFailing = std::chrono::milliseconds(100);
+constexpr Duration kPauseWhenShort = std::chrono::milliseconds(10);
 constexpr int kSocketFlags = SOCK_CLOEXEC | SOCK_NONBLOCK;
 
 std::string_view cure_for(int error) {
@@ -70,10 +71,16 @@ void Acceptor::close() {
 
 Task<> Acceptor::run(std::function<void(const Accepted&)> on_accepted) {
   bool failing = false;
+  bool took_reserved = false;
   while (socket_.descriptor() >= 0 && !loop_.stopping()) {
+    if (took_reserved && !budget_->has_room()) {
+      co_await loop_.sleep(kPauseWhenShort);
+      continue;
+    }
     SocketAddress peer;
     const int socket = ::accept4(socket_.descriptor(), peer.raw(), &peer.size, kSocketFlags);
     const int error = errno;
+    took_reserved = budget_ && budget_->is_reserved(socket);
     if (socket >= 0) {
       on_accepted({socket, peer.address()});
       co_await loop_.yield();

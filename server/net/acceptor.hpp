@@ -1,8 +1,10 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "base/address.hpp"
+#include "base/descriptors.hpp"
 #include "base/ip.hpp"
 #include "server/net/socket.hpp"
 
@@ -24,6 +26,9 @@ class Acceptor {
   // With the port that was bound.
   const HostPort& address() const { return address_; }
 
+  // Before start(): leaves clients in the backlog while only reserved descriptors are free.
+  void keep_within(const DescriptorBudget& budget) { budget_ = budget; }
+
   // Any thread may call these. `on_accepted` runs on the loop.
   void start(std::function<void(const Accepted&)> on_accepted);
   void close();
@@ -34,6 +39,7 @@ class Acceptor {
   Loop& loop_;
   HostPort address_;
   Socket socket_;
+  std::optional<DescriptorBudget> budget_;
 };
 
 }  // namespace larder::net

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <span>
 #include <string_view>
@@ -63,8 +64,11 @@ class Exchange {
     co_return co_await send(pieces, last);
   }
 
-  // For a response that has nothing to send: whether the client is known to have gone.
-  virtual bool client_left() const { return false; }
+  // About how many bytes send() could take without waiting for the client.
+  virtual std::size_t send_room() const { return SIZE_MAX; }
+
+  // For ClientWatch. An empty callback ends the watch.
+  virtual void on_client_left(const std::function<void()>& /*callback*/) {}
 
   // Whether send_pages() can spare this response a copy.
   virtual bool takes_pages() const { return false; }
@@ -76,6 +80,22 @@ class Exchange {
   // After a 101 has been sent: the connection itself, and in `unread` what the client has already
   // sent on it. Null where the protocol cannot switch.
   virtual Stream* take_connection(std::string_view& unread) = 0;
+};
+
+// Calls back as soon as the client of an exchange has gone or closed its sending side, which TCP
+// does not tell apart. The callback may cancel or post work, but not resume a coroutine. An
+// exchange has one watch at a time.
+class ClientWatch {
+ public:
+  ClientWatch(Exchange& exchange, const std::function<void()>& callback) : exchange_(exchange) {
+    exchange_.on_client_left(callback);
+  }
+  ~ClientWatch() { exchange_.on_client_left({}); }
+  ClientWatch(const ClientWatch&) = delete;
+  ClientWatch& operator=(const ClientWatch&) = delete;
+
+ private:
+  Exchange& exchange_;
 };
 
 // What a listener serves. Each Loop has its own, called on that loop only.

@@ -8,6 +8,9 @@
 namespace larder::net {
 namespace {
 
+// Among this many connections, the one that has been idle longest is closed.
+constexpr std::size_t kSearchedForIdle = 1024;
+
 // Puts the address that the proxy names in `client`.
 Task<bool> read_proxy_header(Stream& stream, Client& client, Duration timeout) {
   const Duration give_up = stream.loop().clock().monotonic() + timeout;
@@ -40,8 +43,50 @@ void Frontend::adopt(const Accepted& accepted, const config::Listener& listener)
 void Frontend::drain() {
   loop_.post([this] {
     draining_ = true;
-    for (Session* session : sessions_) session->drain();
+    for (const Connection& connection : connections_) {
+      if (connection.session != nullptr) connection.session->drain();
+    }
   });
+}
+
+std::optional<Duration> Frontend::Connection::idle_since() const {
+  if (closing) return std::nullopt;
+  return session != nullptr ? session->idle_since() : accepted_at;
+}
+
+bool Frontend::close_idle_connection() {
+  Connection* idlest = nullptr;
+  Duration earliest = Duration::max();
+  for (std::size_t left = std::min(connections_.size(), kSearchedForIdle); left > 0; --left) {
+    Connection& connection = connections_.front();
+    // The next search goes on where this one ends.
+    connections_.splice(connections_.end(), connections_, connections_.begin());
+    if (const auto since = connection.idle_since(); since && *since < earliest) {
+      earliest = *since;
+      idlest = &connection;
+    }
+  }
+  if (idlest == nullptr) return false;
+  idlest->closing = true;
+  if (idlest->session != nullptr) {
+    idlest->session->close_idle();
+  } else {
+    idlest->stream.cancel_read();
+  }
+  return true;
+}
+
+bool Frontend::make_room_for(const Accepted& accepted) {
+  if (!settings_.descriptors) return true;
+  const DescriptorBudget& budget = *settings_.descriptors;
+  const bool is_one_too_many = limits_.open_connections() > budget.client_connections();
+  if (!is_one_too_many && !budget.is_reserved(accepted.socket)) return true;
+  const bool has_room = close_idle_connection() || !is_one_too_many;
+  shortage_log_.warning(
+      loop_.clock().monotonic(),
+      fmt::format("short of file descriptors at the limit of {}: {}", budget.limit(),
+                  has_room ? "closing idle clients" : "refusing new clients"));
+  return has_room;
 }
 
 Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
@@ -49,7 +94,10 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
   ClientLimits::Pass pass(limits_);
   Stream stream(loop_, accepted.socket);
   Client client{accepted.peer, listener.tls, &pass};
-  bool admitted = pass.enter(handler_.limits());
+  bool admitted = pass.enter(handler_.limits()) && make_room_for(accepted);
+  const auto connection =
+      connections_.insert(connections_.end(), {stream, loop_.clock().monotonic()});
+  const absl::Cleanup forget = [&] { connections_.erase(connection); };
 
   if (admitted && listener.proxy_protocol) {
     bool understood = any_contains(settings_.trusted_proxies, accepted.peer);
@@ -66,6 +114,7 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
     admitted = pass.enter_as(client.address, handler_.limits());
   }
   if (!admitted) {
+    connection->closing = true;
     // A handshake only to say no would be the very work that the limit is there to avoid.
     if (!pass.refuse() || listener.tls) co_return;
     handler_.on_refused(client, 503);
@@ -76,15 +125,16 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
         co_await stream.start_tls(tls->new_session(), handler_.limits().header_timeout);
     if (status != IoStatus::ok) co_return;
   }
-  co_await converse(stream, client);
+  co_await converse(*connection, client);
 }
 
-Task<> Frontend::converse(Stream& stream, const Client& client) {
+Task<> Frontend::converse(Connection& connection, const Client& client) {
+  Stream& stream = connection.stream;
   const std::unique_ptr<Session> session = stream.protocol() == "h2"
                                                ? make_http2_session(stream, client, handler_)
                                                : make_http1_session(stream, client, handler_);
-  sessions_.insert(session.get());
-  const absl::Cleanup forget = [&] { sessions_.erase(session.get()); };
+  connection.session = session.get();
+  const absl::Cleanup forget = [&] { connection.session = nullptr; };
   if (draining_) session->drain();
   co_await session->run();
 }

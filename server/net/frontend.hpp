@@ -1,9 +1,11 @@
 #pragma once
 
+#include <list>
 #include <memory>
-#include <unordered_set>
 #include <vector>
 
+#include "base/descriptors.hpp"
+#include "base/log.hpp"
 #include "server/net/acceptor.hpp"
 #include "server/net/client_limits.hpp"
 #include "server/net/session.hpp"
@@ -18,6 +20,7 @@ class Frontend {
   struct Settings {
     std::shared_ptr<const ServerTls> tls;  // Needed if any listener has TLS.
     std::vector<IpNetwork> trusted_proxies;
+    std::optional<DescriptorBudget> descriptors;  // Unset, clients may take them all.
   };
 
   Frontend(Loop& loop, Handler& handler, ClientLimits& limits)
@@ -29,15 +32,30 @@ class Frontend {
   // Lets the requests under way finish, and then closes their connections.
   void drain();
 
+  // On the loop: closes a connection that has long been idle, to free its descriptor. False if it
+  // finds none.
+  bool close_idle_connection();
+
  private:
+  struct Connection {
+    Stream& stream;
+    Duration accepted_at;
+    Session* session = nullptr;  // Null until the handshakes are over.
+    bool closing = false;
+
+    std::optional<Duration> idle_since() const;
+  };
+
+  bool make_room_for(const Accepted& accepted);
   Task<> serve(Accepted accepted, const config::Listener& listener);
-  Task<> converse(Stream& stream, const Client& client);
+  Task<> converse(Connection& connection, const Client& client);
 
   Loop& loop_;
   Handler& handler_;
   ClientLimits& limits_;
   Settings settings_;
-  std::unordered_set<Session*> sessions_;
+  std::list<Connection> connections_;
+  log::RateLimit shortage_log_;
   bool draining_ = false;
 };
 

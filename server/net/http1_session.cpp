@@ -41,10 +41,10 @@ class Http1Session final : public Session, Exchange {
   Task<> run() override {
     for (;;) {
       const config::Limits& limits = handler_.limits();
-      awaiting_head_ = true;
+      idle_since_ = loop().clock().monotonic();
       const RawHead head = co_await reader_.read_head(limits.header_size, limits.idle_timeout,
                                                       limits.header_timeout);
-      awaiting_head_ = false;
+      idle_since_.reset();
       const bool interrupted = head.io == IoStatus::timed_out && !head.bytes.empty();
       if (head.problem == RawHead::Problem::io && !interrupted) co_return;
       if (const Refusal refusal = accept(head); refusal.status != 0) {
@@ -64,8 +64,11 @@ class Http1Session final : public Session, Exchange {
   void drain() override {
     // A request that has begun to arrive is served, and so is the first of a new connection.
     draining_ = true;
-    if (served_ && awaiting_head_ && reader_.unread().empty()) stream_.cancel_read();
+    if (served_ && idle_since_ && reader_.unread().empty()) stream_.cancel_read();
   }
+
+  std::optional<Duration> idle_since() const override { return idle_since_; }
+  void close_idle() override { stream_.cancel_read(); }
 
  private:
   enum class Framing { none, length, chunked, close };
@@ -176,7 +179,10 @@ class Http1Session final : public Session, Exchange {
     }
   }
 
-  bool client_left() const override { return stream_.other_side_ended(); }
+  std::size_t send_room() const override { return stream_.send_room(); }
+  void on_client_left(const std::function<void()>& callback) override {
+    stream_.on_hang_up(callback);
+  }
 
   bool takes_pages() const override { return !client_.tls && turn_.framing == Framing::length; }
 
@@ -242,7 +248,7 @@ class Http1Session final : public Session, Exchange {
   std::vector<std::string_view> gathered_;
   std::shared_ptr<Signal> writable_;
   bool writing_ = false;
-  bool awaiting_head_ = false;
+  std::optional<Duration> idle_since_;  // While a head is awaited.
   bool served_ = false;
   bool draining_ = false;
 };

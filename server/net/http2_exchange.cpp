@@ -1,5 +1,6 @@
 #include "server/net/http2_exchange.hpp"
 
+#include <algorithm>
 #include <vector>
 
 namespace larder::net {
@@ -63,9 +64,21 @@ void Http2Exchange::on_request_end() {
 }
 
 void Http2Exchange::on_close() {
-  closed_ = true;
+  if (!std::exchange(closed_, true) && !response_ended_ && on_client_left_) on_client_left_();
   reader_.notify();
   writer_.notify();
+}
+
+void Http2Exchange::on_client_left(const std::function<void()>& callback) {
+  on_client_left_ = callback;
+  if (closed_ && on_client_left_) on_client_left_();
+}
+
+std::size_t Http2Exchange::send_room() const {
+  const std::int32_t window =
+      std::min(nghttp2_session_get_stream_remote_window_size(link_.session(), id_),
+               nghttp2_session_get_remote_window_size(link_.session()));
+  return std::min<std::size_t>(std::max(window, 0), link_.room());
 }
 
 void Http2Exchange::reset(std::uint32_t error_code) {

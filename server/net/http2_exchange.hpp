@@ -43,7 +43,8 @@ class Http2Exchange final : public Exchange {
   Task<bool> send_interim(const ResponseHead& head) override;
   void start_response(const ResponseHead& head) override;
   Task<bool> send(std::span<const std::string_view> pieces, bool last) override;
-  bool client_left() const override { return closed_; }
+  std::size_t send_room() const override;
+  void on_client_left(const std::function<void()>& callback) override;
   Stream* take_connection(std::string_view& /*unread*/) override { return nullptr; }
 
  private:
@@ -61,6 +62,7 @@ class Http2Exchange final : public Exchange {
   const std::int32_t id_;
   Http2RequestBuilder builder_;
   bool closed_ = false;
+  std::function<void()> on_client_left_;
 
   std::string arrived_;
   std::string being_read_;

@@ -9,8 +9,8 @@ constexpr Duration kKeepBuffers = std::chrono::seconds(1);
 
 }  // namespace
 
-bool Http2Link::is_full() const {
-  return output_.size() >= kFullOutput;
+std::size_t Http2Link::room() const {
+  return kFullOutput - std::min(kFullOutput, output_.size());
 }
 
 void Http2Link::flush() {

@@ -43,7 +43,8 @@ class Http2Link {
   void wake_writer() { writer_.notify(); }
   // For the callback that sends DATA.
   std::string& output() { return output_; }
-  bool is_full() const;
+  std::size_t room() const;
+  bool is_full() const { return room() == 0; }
 
   // Writes until the connection is over. True if it ended in order, with everything written.
   Task<bool> write_frames();

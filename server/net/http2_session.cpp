@@ -56,7 +56,7 @@ class Http2Session final : public Session {
     drain_notice_.clear();
     link_.abandon();
     for (const auto& [id, exchange] : exchanges_) exchange->on_close();
-    if (ended_in_order_) co_await linger();
+    if (ended_in_order_ && !closed_as_idle_) co_await linger();
     while (tasks_ > 0) co_await task_ended_->join();
   }
 
@@ -66,6 +66,16 @@ class Http2Session final : public Session {
     nghttp2_submit_shutdown_notice(session());
     drain_notice_.set(kDrainNotice);
     link_.flush();
+  }
+
+  std::optional<Duration> idle_since() const override {
+    const bool serves_none = exchanges_.size() == (arriving_ != 0 ? 1 : 0);
+    return serves_none && writing_ ? std::optional(idle_since_) : std::nullopt;
+  }
+
+  void close_idle() override {
+    closed_as_idle_ = true;
+    terminate(NGHTTP2_NO_ERROR);
   }
 
  private:
@@ -155,6 +165,7 @@ class Http2Session final : public Session {
   // Only requests keep a connection open: pings and settings do not.
   void await_next_request() {
     if (exchanges_.empty()) {
+      idle_since_ = loop().clock().monotonic();
       patience_.set(limits().idle_timeout);
     } else {
       patience_.clear();
@@ -263,6 +274,7 @@ class Http2Session final : public Session {
   Deadline drain_notice_;
   std::shared_ptr<Signal> task_ended_ = Signal::make(loop());
   std::size_t tasks_ = 0;
+  Duration idle_since_ = loop().clock().monotonic();
   Duration reset_period_end_{0};
   std::uint64_t resets_ = 0;
   bool greeted_ = false;
@@ -271,6 +283,7 @@ class Http2Session final : public Session {
   bool taking_no_more_ = false;
   bool too_many_resets_ = false;
   bool ended_in_order_ = false;
+  bool closed_as_idle_ = false;
   std::array<char, 8 * kKiB> input_;
 };
 

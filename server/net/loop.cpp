@@ -160,6 +160,10 @@ void Loop::poll() {
     const std::uint32_t happened = events[i].events;
     Readiness& readiness = *static_cast<Readiness*>(events[i].data.ptr);
     if ((happened & kMarks) != 0) readiness.marked = true;
+    if ((happened & (kBroken | EPOLLRDHUP)) != 0 && !std::exchange(readiness.hung_up, true) &&
+        readiness.on_hang_up) {
+      readiness.on_hang_up();
+    }
     tell(readiness.in, (happened & (EPOLLIN | kMarks)) != 0);
     tell(readiness.out, (happened & (EPOLLOUT | kBroken)) != 0);
   }

@@ -32,6 +32,10 @@ struct Readiness {
   Side out;
   // After an end, an error or urgent data, a short read no longer shows that nothing is left.
   bool marked = false;
+  // The other side has closed or reset the connection, though bytes may still be unread.
+  bool hung_up = false;
+  // It runs inside the poll: it may cancel or post work, but not resume a coroutine.
+  std::function<void()> on_hang_up;
 };
 
 // One network thread and its epoll. Only post() and stop() may be called from other threads.

@@ -49,6 +49,11 @@ void Socket::turn_on(int level, int option) const {
   ::setsockopt(descriptor(), level, option, &on, sizeof on);
 }
 
+void Socket::on_hang_up(std::function<void()> callback) {
+  readiness_.on_hang_up = std::move(callback);
+  if (readiness_.hung_up && readiness_.on_hang_up) readiness_.on_hang_up();
+}
+
 ssize_t Socket::receive(std::span<char> into) {
   if (!in_.ready()) {
     errno = EAGAIN;

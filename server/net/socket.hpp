@@ -61,6 +61,9 @@ class Socket {
   int descriptor() const { return descriptor_.get(); }
   void turn_on(int level, int option) const;
 
+  // See Readiness. It is called at once if that has happened already.
+  void on_hang_up(std::function<void()> callback);
+
   Direction& in() { return in_; }
   Direction& out() { return out_; }
   // A connection that never has to wait must still let the others run.

@@ -1,9 +1,9 @@
 #include "server/net/stream.hpp"
 
+#include <linux/sock_diag.h>
 #include <netinet/tcp.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
-#include <poll.h>
 
 #include <array>
 #include <system_error>
@@ -99,6 +99,7 @@ IoStatus Stream::fail(std::string cause) {
 }
 
 IoStatus Stream::fail_with_errno(int number) {
+  errno_ = number;
   return fail(std::system_category().message(number));
 }
 
@@ -270,9 +271,14 @@ void Stream::reset_on_close() {
   ::setsockopt(socket_.descriptor(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }
 
-bool Stream::other_side_ended() const {
-  pollfd news{.fd = socket_.descriptor(), .events = POLLRDHUP};
-  return ::poll(&news, 1, 0) > 0;
+std::size_t Stream::send_room() const {
+  std::array<std::uint32_t, SK_MEMINFO_VARS> memory{};
+  socklen_t size = sizeof memory;
+  if (::getsockopt(socket_.descriptor(), SOL_SOCKET, SO_MEMINFO, memory.data(), &size) != 0)
+    return 0;
+  const std::uint32_t buffer = memory[SK_MEMINFO_SNDBUF];
+  // The kernel charges its own overhead to the buffer too, and allows half of it for that.
+  return (buffer - std::min(buffer, memory[SK_MEMINFO_WMEM_QUEUED])) / 2;
 }
 
 bool Stream::is_quiet() {

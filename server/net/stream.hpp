@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cerrno>
 #include <span>
 #include <string>
 #include <string_view>
@@ -56,10 +57,14 @@ class Stream {
   void reset_on_close();
   // For an idle connection: whether the other side has neither closed it nor sent anything.
   bool is_quiet();
-  // Whether the other side has closed or reset it, even if bytes are still unread.
-  bool other_side_ended() const;
+  // As Socket::on_hang_up().
+  void on_hang_up(std::function<void()> callback) { socket_.on_hang_up(std::move(callback)); }
+  // About how many bytes a write could take without waiting.
+  std::size_t send_room() const;
   // The cause of the last `failed`, for people.
   const std::string& error() const { return error_; }
+  // Whether that was a lack of file descriptors here, and no fault of the other side.
+  bool lacked_descriptor() const { return errno_ == EMFILE || errno_ == ENFILE; }
 
   Loop& loop() const { return loop_; }
 
@@ -79,6 +84,7 @@ class Stream {
   ssl_st* tls_ = nullptr;
   bool tls_open_ = false;  // A close_notify is still owed.
   std::string error_;
+  int errno_ = 0;
 };
 
 }  // namespace larder::net

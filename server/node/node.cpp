@@ -42,11 +42,13 @@ std::deque<net::Acceptor> bind_all(const config::Config& config, net::Loop& loop
 // All that serves traffic on one loop.
 struct TrafficThread {
   TrafficThread(net::Loop& loop, cache::Cache& cache, admin::Monitor& monitor,
-                cluster::Cluster& cluster)
+                cluster::Cluster& cluster, const DescriptorBudget& descriptors)
       : pool(loop),
         reporter(monitor.make_reporter()),
         proxy({cache, loop, pool, *reporter}),
-        frontend(loop, cluster.add_thread(proxy), cache.client_limits) {}
+        frontend(loop, cluster.add_thread(proxy), cache.client_limits) {
+    pool.keep_within(descriptors, [this] { frontend.close_idle_connection(); });
+  }
 
   origin::Pool pool;
   std::unique_ptr<cache::Reporter> reporter;
@@ -75,7 +77,9 @@ class Node::Parts {
         monitor_([this] { return status(); }),
         api_(config.admin, monitor_, cluster_),
         admin_frontend_(admin_loop_, api_, admin_limits_) {
-    for (net::Loop& loop : loops_) threads_.emplace_back(loop, cache_, monitor_, cluster_);
+    for (net::Loop& loop : loops_) {
+      threads_.emplace_back(loop, cache_, monitor_, cluster_, descriptors_);
+    }
     apply(config);
     start();
   }
@@ -140,6 +144,7 @@ class Node::Parts {
     monitor_.keep_history(admin_loop_);
     auto listener = started_with_.listen.begin();
     for (net::Acceptor& acceptor : acceptors_) {
+      acceptor.keep_within(descriptors_);
       acceptor.start([this, &settings = *listener++](const net::Accepted& accepted) {
         threads_[next_thread_++ % threads_.size()].frontend.adopt(accepted, settings);
       });
@@ -157,7 +162,8 @@ class Node::Parts {
   // All that can fail comes before anything is changed.
   void apply(const config::Config& config) {
     refuse_to_strand_listeners(config);
-    net::Frontend::Settings frontend{.trusted_proxies = config.trusted_proxies};
+    net::Frontend::Settings frontend{.trusted_proxies = config.trusted_proxies,
+                                     .descriptors = descriptors_};
     if (!config.certificates.empty()) {
       frontend.tls = std::make_shared<net::ServerTls>(config.certificates);
     }
@@ -179,6 +185,8 @@ class Node::Parts {
     admin_loop_.post([this, token = config.admin.token] { api_.set_token(token); });
     for (const auto& upstream : created)
       origin::start_health_checks(threads_.back().pool, upstream);
+    for (const std::string& warning : config.warnings) log::warning("{}", warning);
+    warn_of_too_few_descriptors(config.limits);
     config_ = config;
     const std::lock_guard lock(mutex_);
     site_ = site;
@@ -206,6 +214,14 @@ class Node::Parts {
     warn_if(config.admin.address != started_with_.admin.address, "admin.address");
     warn_if(config.store != started_with_.store, "store");
     warn_if(config.threads != started_with_.threads, "threads");
+  }
+
+  void warn_of_too_few_descriptors(const config::Limits& limits) const {
+    if (descriptors_.client_connections() >= limits.connections) return;
+    log::warning(
+        "the limit of {} open files leaves room for {} clients, where limits.connections is {}: "
+        "raise it with LimitNOFILE or ulimit -Hn",
+        descriptors_.limit(), descriptors_.client_connections(), limits.connections);
   }
 
   admin::NodeStatus status() {
@@ -248,6 +264,7 @@ class Node::Parts {
   admin::Monitor monitor_;
   admin::Api api_;
   net::Frontend admin_frontend_;
+  const DescriptorBudget descriptors_ = DescriptorBudget::of_this_process();
   std::deque<TrafficThread> threads_;
   std::size_t next_thread_ = 0;
   Duration drain_until_ = Duration::max();

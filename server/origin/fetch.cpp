@@ -1,10 +1,12 @@
 #include "server/origin/fetch.hpp"
 
+#include <absl/cleanup/cleanup.h>
 #include <absl/container/inlined_vector.h>
 
 #include <array>
 
 #include "server/http/method.hpp"
+#include "server/http/url.hpp"
 #include "server/net/http1_writer.hpp"
 #include "server/origin/paths.hpp"
 
@@ -15,8 +17,6 @@ using net::IoStatus;
 using net::Task;
 
 constexpr unsigned kMaxHeads = 16;
-// How often a silent stream looks whether its client is still there.
-constexpr Duration kLookForClient = std::chrono::seconds(1);
 
 bool is_of_upload(Failure failure) {
   return failure >= Failure::upload_broken;
@@ -30,8 +30,9 @@ Failure upload_failure(const net::BodyPiece& piece) {
 }  // namespace
 
 std::string_view to_string(Failure failure) {
-  constexpr std::array<std::string_view, 8> kNames{"",     "dns",     "connect", "tls",
-                                                   "busy", "timeout", "closed",  "malformed"};
+  constexpr auto kNames =
+      std::to_array<std::string_view>({"", "dns", "connect", "tls", "busy", "timeout", "closed",
+                                       "malformed", "head-too-large", "descriptors", "abandoned"});
   return is_of_upload(failure) ? "request-body" : kNames.at(static_cast<std::size_t>(failure));
 }
 
@@ -65,6 +66,23 @@ void Fetch::become_stream() {
   place_.reset();
 }
 
+void Fetch::cancel() {
+  cancelled_ = true;
+  if (!connection_) return;
+  connection_->stream.cancel_read();
+  connection_->stream.cancel_write();
+}
+
+void Fetch::abandon(std::string_view why) {
+  if (cancelled_) return;
+  cancel();
+  failure_ = Failure::abandoned;
+  if (server_) {
+    server_->warn(Server::Trouble::abandoned,
+                  fmt::format("gave up a fetch that no client was reading, as {}", why));
+  }
+}
+
 void Fetch::probe(std::shared_ptr<Server> server, Duration timeout) {
   probing_ = true;
   server_ = std::move(server);
@@ -72,13 +90,14 @@ void Fetch::probe(std::shared_ptr<Server> server, Duration timeout) {
 }
 
 bool Fetch::may_repeat() const {
-  if (pool_.loop().stopping()) return false;
+  if (pool_.loop().stopping() || cancelled_) return false;
   const bool unanswered = failure_ == Failure::closed || failure_ == Failure::timeout;
   return !sent_ ||
          (unanswered && outgoing_.body_source == nullptr && http::is_idempotent(outgoing_.method));
 }
 
 Task<bool> Fetch::read_head() {
+  if (cancelled_) co_return false;
   if (heads_ > 0) {
     failure_ = co_await receive_head();
   } else if (probing_) {
@@ -90,10 +109,13 @@ Task<bool> Fetch::read_head() {
       server_ = std::move(server);
       tried.push_back(server_.get());
       failure_ = co_await try_server();
-      if (failure_ == Failure::none || failure_ == Failure::busy || !may_repeat()) break;
+      const bool would_only_wait_again =
+          failure_ == Failure::busy || failure_ == Failure::descriptors;
+      if (failure_ == Failure::none || would_only_wait_again || !may_repeat()) break;
       if (tried.size() > upstream_->settings().retries) break;
     }
   }
+  if (cancelled_) failure_ = Failure::abandoned;
   co_return failure_ == Failure::none;
 }
 
@@ -110,7 +132,13 @@ Task<Failure> Fetch::try_server() {
   sent_ = false;
   if (!probing_) {
     const bool admitted = co_await take_places();
-    if (!admitted) co_return Failure::busy;
+    if (cancelled_) co_return Failure::abandoned;
+    if (!admitted) {
+      server_->warn(Server::Trouble::busy,
+                    fmt::format("a request waited in vain, as max_connections of {} is reached",
+                                upstream_->settings().max_connections));
+      co_return Failure::busy;
+    }
     connection_ = pool_.take(*server_);
   }
   if (connection_) {
@@ -125,9 +153,14 @@ Task<Failure> Fetch::try_server() {
 
 Task<Failure> Fetch::connect() {
   const net::Resolved resolved = co_await server_->addresses(pool_.loop());
+  if (!probing_) {
+    const bool has_descriptor = co_await pool_.await_descriptor(read_timeout_);
+    if (!has_descriptor) co_return lack_descriptors();
+  }
   Failure failure = Failure::dns;
   std::string cause = resolved.error;
   for (const IpAddress& address : resolved.addresses) {
+    if (cancelled_) break;
     connection_ = std::make_unique<Connection>(pool_.loop(), server_, address);
     net::Stream& stream = connection_->stream;
     failure = Failure::connect;
@@ -138,12 +171,20 @@ Task<Failure> Fetch::connect() {
       status = co_await stream.start_tls(upstream_->new_tls_session(*server_), connect_timeout_);
     }
     if (status == IoStatus::ok) co_return Failure::none;
+    if (stream.lacked_descriptor()) co_return lack_descriptors();
     if (status == IoStatus::timed_out) failure = Failure::timeout;
     cause = status == IoStatus::failed ? stream.error() : "no connection was made in time";
   }
   connection_.reset();
-  if (!pool_.loop().stopping()) server_->note_unreachable(cause);
+  if (!pool_.loop().stopping() && !cancelled_) server_->note_unreachable(cause);
   co_return failure;
+}
+
+Failure Fetch::lack_descriptors() {
+  server_->warn(
+      Server::Trouble::descriptors,
+      "not asked, as this node has no file descriptor left: raise its limit on open files");
+  return Failure::descriptors;
 }
 
 std::string Fetch::head_text() const {
@@ -191,7 +232,7 @@ Task<Failure> Fetch::receive_head() {
   net::Http1Reader& reader = connection_->reader;
   net::RawHead head;
   Duration patience = read_timeout_;
-  while (!is_of_upload(failure_)) {
+  while (!is_of_upload(failure_) && !cancelled_) {
     head = co_await reader.read_head(max_head_, patience, read_timeout_);
     if (head.io != IoStatus::timed_out || !upload_excuses_silence()) break;
     if (upload_ == Upload::complete) {
@@ -199,6 +240,7 @@ Task<Failure> Fetch::receive_head() {
     }
   }
   if (is_of_upload(failure_)) co_return failure_;
+  if (cancelled_) co_return Failure::abandoned;
   if (head.io == IoStatus::timed_out) {
     server_->note_unreachable("it did not answer in time");
     co_return Failure::timeout;
@@ -208,25 +250,37 @@ Task<Failure> Fetch::receive_head() {
       head.problem == net::RawHead::Problem::none && ++heads_ <= kMaxHeads &&
       reader.parser().parse_response(head.bytes, outgoing_.method == "HEAD", response_);
   const bool unasked_switch = response_.status == 101 && !outgoing_.fields.has("Upgrade");
-  if (!valid || unasked_switch) {
-    response_.status = 0;
-    co_return Failure::malformed;
-  }
+  if (!valid || unasked_switch) co_return refuse_head(head);
   server_->note_reached();
-  rewrite_location(response_.fields, server_->url(), outgoing_.client_host);
+  if (response_.fields.has("Location")) {
+    rewrite_location(response_.fields, server_->url(), outgoing_.client_host,
+                     upstream_->host_header(*server_, outgoing_.client_host));
+  }
   co_return Failure::none;
+}
+
+Failure Fetch::refuse_head(const net::RawHead& head) {
+  response_.status = 0;
+  // The query may hold a secret.
+  const std::string_view path = http::path_of(outgoing_.target);
+  if (head.problem == net::RawHead::Problem::too_large) {
+    server_->warn(Server::Trouble::bad_head,
+                  fmt::format("the head of its answer to {} is over limits.header_size, {}", path,
+                              format_size(max_head_)));
+    return Failure::head_too_large;
+  }
+  server_->warn(Server::Trouble::bad_head, fmt::format("its answer to {} is not valid HTTP", path));
+  return Failure::malformed;
 }
 
 Task<net::BodyPiece> Fetch::read_body(Duration timeout) {
   net::BodyPiece piece{IoStatus::failed};
-  while (failure_ == Failure::none) {
-    const Task<net::BodyPiece> reading =
-        listener_ != nullptr ? read_for_listener(timeout) : connection_->reader.read_body(timeout);
-    piece = co_await reading;
-    if (listener_ != nullptr && piece.status == IoStatus::cancelled) co_return piece;
+  while (failure_ == Failure::none && !cancelled_) {
+    piece = co_await connection_->reader.read_body(timeout);
     if (piece.status != IoStatus::timed_out || upload_ != Upload::running) break;
   }
   body_bytes_ += piece.bytes.size();
+  if (cancelled_) co_return net::BodyPiece{IoStatus::cancelled};
   if (failure_ == Failure::none && piece.status != IoStatus::ok &&
       piece.status != IoStatus::closed) {
     failure_ = piece.status == IoStatus::timed_out ? Failure::timeout : Failure::closed;
@@ -234,23 +288,21 @@ Task<net::BodyPiece> Fetch::read_body(Duration timeout) {
   co_return piece;
 }
 
-Task<net::BodyPiece> Fetch::read_for_listener(Duration timeout) {
-  const Clock& clock = pool_.loop().clock();
-  const Duration until = clock.monotonic() + timeout;
-  for (Duration left = timeout; left > Duration(0); left = until - clock.monotonic()) {
-    const net::BodyPiece piece =
-        co_await connection_->reader.read_body(std::min(left, kLookForClient));
-    if (piece.status != IoStatus::timed_out) co_return piece;
-    if (listener_->client_left()) co_return net::BodyPiece{IoStatus::cancelled};
-  }
-  co_return net::BodyPiece{IoStatus::timed_out};
+Task<> Fetch::upload() {
+  std::optional<bool> whole;
+  // Also after an exception, or the request would wait for ever.
+  const absl::Cleanup end = [&] {
+    if (!whole) break_off_upload(Failure::upload_broken);
+    upload_ = whole.value_or(false) ? Upload::complete : Upload::stopped;
+    upload_ended_at_ = pool_.loop().clock().monotonic();
+    upload_ended_->notify();
+  };
+  whole = co_await send_body();
 }
 
-Task<> Fetch::upload() {
-  const bool whole = co_await send_body();
-  upload_ = whole ? Upload::complete : Upload::stopped;
-  upload_ended_at_ = pool_.loop().clock().monotonic();
-  upload_ended_->notify();
+void Fetch::break_off_upload(Failure cause) {
+  failure_ = cause;
+  connection_->stream.cancel_read();
 }
 
 Task<bool> Fetch::send_body() {
@@ -261,8 +313,7 @@ Task<bool> Fetch::send_body() {
     if (upload_cancelled_) co_return false;
     last = piece.status == IoStatus::closed;
     if (piece.status != IoStatus::ok && !last) {
-      failure_ = upload_failure(piece);
-      connection_->stream.cancel_read();
+      break_off_upload(upload_failure(piece));
       co_return false;
     }
     std::string size_line;

@@ -14,6 +14,10 @@ enum class Failure {
   timeout,
   closed,
   malformed,
+  head_too_large,
+  // These two are this node's doing.
+  descriptors,
+  abandoned,
   // These are the client's doing.
   upload_broken,
   upload_stalled,
@@ -54,8 +58,13 @@ class Fetch {
   net::Task<> finish_upload();
   // For a response that may go on for hours: it no longer counts against `max_connections`.
   void become_stream();
-  // If it is a stream, read_body() gives `cancelled` once this exchange's client has left.
-  void relay_to(const net::Exchange& listener) { listener_ = is_stream_ ? &listener : nullptr; }
+  bool is_stream() const { return is_stream_; }
+  // Ends the read under way and all later ones. It resumes no coroutine, and nor does the next.
+  void cancel();
+  // The same as a failure, which is logged with `why`.
+  void abandon(std::string_view why);
+  // Whether requests are queueing for a connection to its server.
+  bool server_is_busy() const { return server_ && server_->places.has_waiters(); }
   // Once a head has come.
   Connection& connection() { return *connection_; }
 
@@ -70,9 +79,11 @@ class Fetch {
   net::Task<Failure> connect();
   net::Task<Failure> exchange();
   net::Task<Failure> receive_head();
-  net::Task<net::BodyPiece> read_for_listener(Duration timeout);
+  Failure refuse_head(const net::RawHead& head);
+  Failure lack_descriptors();
   net::Task<> upload();
   net::Task<bool> send_body();
+  void break_off_upload(Failure cause);
   std::string head_text() const;
   bool may_repeat() const;
   bool upload_excuses_silence() const;
@@ -99,7 +110,7 @@ class Fetch {
   http::Response response_;
   unsigned heads_ = 0;
   bool is_stream_ = false;
-  const net::Exchange* listener_ = nullptr;
+  bool cancelled_ = false;
   std::uint64_t body_bytes_ = 0;
   Failure failure_ = Failure::none;
 };

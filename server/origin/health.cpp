@@ -7,8 +7,9 @@ namespace {
 
 constexpr std::size_t kMaxHead = 64 * kKiB;
 
-net::Task<bool> passes(Pool& pool, std::shared_ptr<Upstream> upstream,
-                       std::shared_ptr<Server> server) {
+// Unset if this node could not ask.
+net::Task<std::optional<bool>> passes(Pool& pool, std::shared_ptr<Upstream> upstream,
+                                      std::shared_ptr<Server> server) {
   const config::HealthCheck check = *upstream->settings().health_check;
   Outgoing request{.target = check.path};
   request.fields.add("User-Agent", "larder-health-check");
@@ -17,6 +18,7 @@ net::Task<bool> passes(Pool& pool, std::shared_ptr<Upstream> upstream,
   fetch.probe(std::move(server), check.timeout);
   while (fetch.response().status < 200) {
     const bool answered = co_await fetch.read_head();
+    if (fetch.failure() == Failure::descriptors) co_return std::nullopt;
     if (!answered) co_return false;
   }
   co_return fetch.response().status < 400;
@@ -26,10 +28,10 @@ net::Task<> watch(Pool& pool, std::weak_ptr<Upstream> watched, std::size_t index
   while (auto upstream = watched.lock()) {
     const Duration interval = upstream->settings().health_check->interval;
     const std::shared_ptr<Server> server = upstream->servers()[index];
-    const bool passed = co_await passes(pool, upstream, server);
+    const std::optional<bool> passed = co_await passes(pool, upstream, server);
     upstream.reset();
     if (pool.loop().stopping()) co_return;
-    server->note_check(passed);
+    if (passed) server->note_check(*passed);
     co_await pool.loop().sleep(interval);
   }
 }

@@ -13,7 +13,8 @@ namespace larder::origin {
 void append_origin_target(std::string& out, const ServerUrl& origin, std::string_view target);
 
 // Makes a Location that points into the origin point to the same place through the node.
-void rewrite_location(http::Fields& response, const ServerUrl& origin,
-                      std::string_view client_host);
+// `sent_host` is the Host that the origin was sent.
+void rewrite_location(http::Fields& response, const ServerUrl& origin, std::string_view client_host,
+                      std::string_view sent_host);
 
 }  // namespace larder::origin

@@ -8,6 +8,7 @@ namespace {
 
 // Most responses then come in one read, head and body together.
 constexpr std::size_t kHeadBuffer = 64 * kKiB;
+constexpr Duration kLookForDescriptor = std::chrono::milliseconds(50);
 
 // An origin may announce when it will close, as in "Keep-Alive: timeout=5". A request that crossed
 // the close would fail, and one with a body cannot be sent again.
@@ -61,6 +62,31 @@ void Pool::keep(std::unique_ptr<Connection> connection, const config::Origin& se
   connections.push_back(std::move(connection));
 }
 
+void Pool::keep_within(const DescriptorBudget& budget, std::function<void()> close_idle_client) {
+  budget_ = budget;
+  close_idle_client_ = std::move(close_idle_client);
+}
+
+bool Pool::close_one() {
+  for (auto& [server, connections] : idle_) {
+    if (connections.empty()) continue;
+    connections.pop_front();
+    return true;
+  }
+  return false;
+}
+
+net::Task<bool> Pool::await_descriptor(Duration timeout) {
+  const Duration give_up = loop_.clock().monotonic() + timeout;
+  while (!has_descriptor()) {
+    if (close_one()) continue;
+    close_idle_client_();
+    const bool running = co_await loop_.sleep(kLookForDescriptor);
+    if (!running || loop_.clock().monotonic() >= give_up) co_return false;
+  }
+  co_return true;
+}
+
 net::Task<> Pool::close_idle_connections() {
   for (bool running = true; running;) {
     running = co_await loop_.sleep(std::chrono::seconds(1));
@@ -69,6 +95,8 @@ net::Task<> Pool::close_idle_connections() {
       std::erase_if(connections, [now](const auto& idle) { return idle->idle_until <= now; });
     }
     std::erase_if(idle_, [](const auto& entry) { return entry.second.empty(); });
+    // Another thread may be waiting for their descriptors.
+    if (!idle_.empty() && !has_descriptor()) idle_.clear();
   }
   idle_.clear();
 }

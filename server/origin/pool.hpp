@@ -3,6 +3,7 @@
 #include <deque>
 #include <unordered_map>
 
+#include "base/descriptors.hpp"
 #include "server/net/http1_reader.hpp"
 #include "server/origin/server.hpp"
 
@@ -37,10 +38,20 @@ class Pool {
   void keep(std::unique_ptr<Connection> connection, const config::Origin& settings,
             http::FieldsView response);
 
+  // Before the loop starts. `close_idle_client` frees a descriptor soon, if it can.
+  void keep_within(const DescriptorBudget& budget, std::function<void()> close_idle_client);
+  // Whether a new connection would leave the reserved descriptors alone.
+  bool has_descriptor() const { return !budget_ || budget_->has_room(); }
+  // Closes idle connections until there is one. False after `timeout`.
+  net::Task<bool> await_descriptor(Duration timeout);
+
  private:
   net::Task<> close_idle_connections();
+  bool close_one();
 
   net::Loop& loop_;
+  std::optional<DescriptorBudget> budget_;
+  std::function<void()> close_idle_client_;
   std::unordered_map<const Server*, std::deque<std::unique_ptr<Connection>>> idle_;
 };
 

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "base/log.hpp"
-
 namespace larder::origin {
 namespace {
 
@@ -69,8 +67,16 @@ bool Server::has_address(const IpAddress& address) {
   return std::ranges::count(resolved_.addresses, address) > 0;
 }
 
-bool Server::healthy() const {
-  return passing_ && (!unreachable_ || clock_.monotonic() >= shunned_until_.load());
+bool Server::admit() {
+  if (!passing_ || !unreachable_) return passing_;
+  const Duration now = clock_.monotonic();
+  Duration until = shunned_until_;
+  return now >= until && shunned_until_.compare_exchange_strong(until, now + kShun);
+}
+
+void Server::warn(Trouble kind, std::string_view text) {
+  trouble_logs_.at(static_cast<std::size_t>(kind))
+      .warning(clock_.monotonic(), fmt::format("origin {}: {}", url_.to_string(), text));
 }
 
 void Server::note_reached() {

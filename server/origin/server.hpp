@@ -1,11 +1,13 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <list>
 #include <memory>
 #include <mutex>
 #include <vector>
 
+#include "base/log.hpp"
 #include "config/config.hpp"
 #include "server/net/loop.hpp"
 #include "server/net/resolve.hpp"
@@ -34,11 +36,16 @@ class Server : public std::enable_shared_from_this<Server> {
   net::Task<net::Resolved> addresses(net::Loop& loop);
   bool has_address(const IpAddress& address);
 
-  // Whether it passes its health check, and has not just failed a request.
-  bool healthy() const;
+  // Whether it passes its health check, and has answered since it last failed a request.
+  bool healthy() const { return passing_ && !unreachable_; }
+  // Whether a request should go to it. While it is down, one may try every few seconds.
+  bool admit();
   void note_reached();
   void note_unreachable(std::string_view cause);
   void note_check(bool passed);
+  // Logs why requests fail although it may be up. Each kind has its own rate limit.
+  enum class Trouble { busy, descriptors, bad_head, abandoned };
+  void warn(Trouble kind, std::string_view text);
 
   Places places;
   // An upload lasts as long as its client likes, so it needs one of these fewer places too.
@@ -61,6 +68,7 @@ class Server : public std::enable_shared_from_this<Server> {
   bool resolving_ = false;
   std::list<std::shared_ptr<net::Signal>> awaiting_addresses_;
 
+  std::array<log::RateLimit, 4> trouble_logs_;
   std::atomic<bool> unreachable_{false};
   std::atomic<Duration> shunned_until_{Duration(0)};
   std::atomic<bool> passing_{true};

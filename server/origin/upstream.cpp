@@ -19,7 +19,7 @@ std::shared_ptr<Server> Upstream::choose(std::span<const Server* const> tried) {
   for (std::size_t step = 0; step < servers_.size(); ++step) {
     const auto& server = servers_[(first + step) % servers_.size()];
     if (std::ranges::count(tried, server.get()) > 0) continue;
-    if (server->healthy()) {
+    if (server->admit()) {
       // Or the server after one that is down would get its share too.
       if (takes_turns) turn_ += step;
       return server;

@@ -37,7 +37,7 @@ class Site final : public Handler {
     const http::Request& request = exchange.request();
     if (request.target.starts_with("/hold")) co_await exchange.loop().sleep(kHold);
     if (request.target.ends_with("/upload")) co_return co_await take_upload(exchange);
-    left += exchange.client_left() ? 1 : 0;
+    const ClientWatch watch(exchange, [this] { ++left; });
     if (request.target == "/big") co_return co_await send_big(exchange);
     if (request.target == "/throw") throw std::runtime_error("on purpose");
 
