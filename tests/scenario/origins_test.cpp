@@ -196,6 +196,46 @@ TEST(Origins, TheirRedirectsLeadBackThroughTheNode) {
     EXPECT_EQ(rig.get("/a", "X-To: " + sent + "\r\n")["Location"], seen);
 }
 
+TEST(Origins, TheirOwnPortIsTakenOutOfARedirect) {
+  const auto redirects = [](Call& call) {
+    call.reply(302, "Location: " + call.request["X-To"] + "\r\n", "");
+  };
+  Rig rig(redirects);
+  const std::string port = ":" + std::to_string(rig.origin.address().port);
+  const std::vector<std::pair<std::string, std::string>> cases{
+      {"http://example.test" + port + "/dir/?a", "/dir/?a"},
+      {"http://EXAMPLE.test" + port, "/"},
+      {"https://example.test" + port + "/dir/", "https://example.test/dir/"},
+      {"http://example.test:1/dir/", "http://example.test:1/dir/"},
+      {"http://elsewhere.test" + port + "/", "http://elsewhere.test" + port + "/"}};
+  for (const auto& [sent, seen] : cases) {
+    EXPECT_EQ(rig.get("/a", "X-To: " + sent + "\r\n")["Location"], seen);
+  }
+  const std::string to_own_port = "X-To: http://example.test" + port + "/b\r\n";
+  EXPECT_EQ(rig.get("/a", "Host: example.test:81\r\n" + to_own_port)["Location"], "/b");
+
+  ASSERT_TRUE(rig.reload(rig.with_origin("origin: {urls: [ORIGIN], host_header: app.internal}")));
+  EXPECT_EQ(rig.get("/a", "X-To: http://app.internal" + port + "/b\r\n")["Location"], "/b");
+}
+
+TEST(Origins, ADeadOneIsDownUntilItAnswers) {
+  const HostPort address = dead_address();
+  TestNode node("origin: http://" + address.to_string());
+  EXPECT_EQ(node.get("/a").status(), 502);
+  node.clock.advance(1h);
+  EXPECT_EQ(node.metrics().total("larder_origin_healthy"), 0);
+  const Origin revived(answers("back"), address);
+  EXPECT_TRUE(has_body(node.get("/a"), "back"));
+  EXPECT_EQ(node.metrics().total("larder_origin_healthy"), 1);
+}
+
+TEST(Origins, AnOversizedHeadIsCalledThat) {
+  Rig rig([](Call& call) { call.reply(200, "X-Debug: " + std::string(70'000, 'x') + "\r\n", ""); });
+  const Message response = rig.get("/a");
+  EXPECT_TRUE(has_body(response, "The head of the origin's answer is too large.\n", 502));
+  EXPECT_TRUE(says(response, "head-too-large"));
+}
+
 TEST(Origins, AHealthCheckTakesOneOutAndBringsItBack) {
   std::atomic<int> health = 200;
   Origin primary([&](Call& call) {

@@ -140,6 +140,20 @@ TEST(Slices, AreNotUsedForASmallObjectOrAnOriginThatIgnoresRanges) {
   EXPECT_EQ(rig.origin.requests(), 2);
 }
 
+TEST(Slices, ADownloadCompletesWhenAMirrorSendsTheWholeUnchangedFile) {
+  const std::string body = content(3 * kMiB + 5);
+  for (const std::size_t last_ignored : {std::size_t{2}, SIZE_MAX}) {
+    Rig rig([&](Call& call) {
+      if (call.number == 1 || call.number > last_ignored) return call.serve(body, "1");
+      call.reply(200, std::string(kCacheable) + "ETag: \"1\"\r\n", body);
+    });
+    for (int download = 0; download < 2; ++download) {
+      EXPECT_TRUE(has_body(rig.get("/a", "Range: bytes=7-\r\n"), body.substr(7), 206));
+    }
+    EXPECT_TRUE(says(rig.get("/a"), "hit"));
+  }
+}
+
 TEST(Slices, NeedAStrongValidatorAndAStorableResponse) {
   const std::string body = content(3 * kMiB);
   Rig rig([&](Call& call) {

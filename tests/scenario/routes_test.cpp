@@ -1,7 +1,10 @@
 #include <fmt/core.h>
 
+#include <regex>
 #include "base/text.hpp"
+
 #include "tests/scenario/expect.hpp"
+#include "tests/support/paths.hpp"
 
 namespace larder::test {
 namespace {
@@ -145,6 +148,22 @@ TEST(ChangedRules, ReplaceCompressedCopiesWithoutTheOrigin) {
   change_route(rig, "compression: {encodings: [gzip], types: [text/css]}");
   EXPECT_EQ(coding(), "");
   EXPECT_EQ(rig.origin.requests(), 1);
+}
+
+TEST(Recipes, OfTheMigrationGuideLetAptSeeANewRelease) {
+  const std::string guide = read_file(source_dir() / "docs/migrating.md");
+  int recipes = 0;
+  for (auto at = guide.find("\nroutes:"); at != std::string::npos;
+       at = guide.find("\nroutes:", at + 1)) {
+    const std::string routes = guide.substr(at, guide.find("```", at) - at);
+    Rig rig([](Call& call) { call.reply(200, "", call.request["X-Release"]); },
+            std::regex_replace(routes, std::regex(R"(\[http://[^\]]*\])"), "[ORIGIN]"));
+    const std::string apt = "Host: www.example.org\r\nCache-Control: max-age=0\r\nX-Release: ";
+    rig.get("/dists/stable/InRelease", apt + "1\r\n");
+    EXPECT_TRUE(has_body(rig.get("/dists/stable/InRelease", apt + "2\r\n"), "2")) << routes;
+    ++recipes;
+  }
+  EXPECT_EQ(recipes, 2);
 }
 
 }  // namespace
