@@ -6,11 +6,11 @@ set(LARDER_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,unde
 
 include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
-include(cmake/Rooms.cmake)
+include(cmake/Modules.cmake)
 
 # Includes point one way: cli -> server | lab -> config -> policies -> ml -> base.
-foreach(room base ml policies config lab server cli)
-  add_subdirectory(${room})
+foreach(module base ml policies config lab server cli)
+  add_subdirectory(${module})
 endforeach()
 
 include(cmake/Install.cmake)

@@ -1,1 +1,1 @@
-larder_room(base fmt::fmt spdlog::spdlog PkgConfig::xxhash absl::strings Threads::Threads)
+larder_module(base fmt::fmt spdlog::spdlog PkgConfig::xxhash absl::strings Threads::Threads)

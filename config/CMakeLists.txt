@@ -1,1 +1,1 @@
-larder_room(config larder_base larder_policies yaml-cpp)
+larder_module(config larder_base larder_policies yaml-cpp)

@@ -1,4 +1,4 @@
-larder_room(policies larder_base larder_ml absl::flat_hash_map absl::function_ref)
+larder_module(policies larder_base larder_ml absl::flat_hash_map absl::function_ref)
 file(GLOB learned CONFIGURE_DEPENDS learned/*.cpp forecast/*.cpp)
 target_sources(larder_policies PRIVATE ${learned})
 add_subdirectory(ring)

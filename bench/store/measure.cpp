@@ -62,7 +62,7 @@ class Client {
     const Head head{.key = key_of(id),
                     .headers = std::string(300, 'h'),
                     .useless_after = system_clock().now() + std::chrono::hours(1 + id % 1000)};
-    const Created created = store_.create(store_.ticket(head.key), head, {.size = size});
+    const Created created = store_.create(store_.fence(head.key), head, {.size = size});
     if (!created.writer) return;
     for (std::uint64_t at = 0; at < size; at += kChunkSize) {
       const std::uint64_t piece = std::min(kChunkSize, size - at);

@@ -1,1 +1,1 @@
-larder_room(live larder_trace Boost::headers)
+larder_module(live larder_trace Boost::headers)

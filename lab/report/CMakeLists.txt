@@ -1,1 +1,1 @@
-larder_room(report larder_sim)
+larder_module(report larder_sim)

@@ -1,2 +1,2 @@
-larder_room(sim larder_policies larder_ring larder_trace Boost::json Threads::Threads
+larder_module(sim larder_policies larder_ring larder_trace Boost::json Threads::Threads
             absl::flat_hash_map absl::strings)

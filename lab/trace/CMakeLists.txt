@@ -1,2 +1,2 @@
-larder_room(trace larder_base Boost::json PkgConfig::zstd ZLIB::ZLIB absl::flat_hash_map
+larder_module(trace larder_base Boost::json PkgConfig::zstd ZLIB::ZLIB absl::flat_hash_map
             absl::strings absl::time)

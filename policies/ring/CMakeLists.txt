@@ -1,1 +1,1 @@
-larder_room(ring larder_base absl::flat_hash_map)
+larder_module(ring larder_base absl::flat_hash_map)

@@ -1,4 +1,4 @@
-larder_room(admin larder_advisor larder_net larder_store Boost::json OpenSSL::Crypto
+larder_module(admin larder_advisor larder_net larder_store Boost::json OpenSSL::Crypto
             PkgConfig::prometheus)
 target_compile_definitions(larder_admin PRIVATE "LARDER_VERSION=\"${PROJECT_VERSION}\"")
 

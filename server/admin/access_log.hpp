@@ -32,7 +32,7 @@ class AccessLog {
   // For one thread to pass to record(), for as long as this object lives.
   LogQueue& add_thread();
 
-  void record(LogQueue& queue, const cache::RequestReport& report) {
+  void record(LogQueue& queue, const telemetry::RequestReport& report) {
     if (on_.load(std::memory_order_acquire) && queue.push(LogEntry::of(report))) wake();
   }
 

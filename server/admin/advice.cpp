@@ -20,12 +20,12 @@ std::uint64_t cost_of(std::uint64_t size) {
 }
 
 // The size tells versions apart, and keeps each object's chance fixed.
-std::uint64_t id_of(const cache::RequestReport& report) {
+std::uint64_t id_of(const telemetry::RequestReport& report) {
   return hash64(hash64(report.key, report.variant), report.object_bytes.value_or(0));
 }
 
-bool could_have_hit(const cache::RequestReport& report) {
-  using enum cache::Outcome;
+bool could_have_hit(const telemetry::RequestReport& report) {
+  using enum telemetry::Outcome;
   if (report.outcome == bypass || report.outcome == error || report.outcome == local) return false;
   if (report.outcome != miss && report.outcome != collapsed) return true;
   const std::string_view reason = report.reason;
@@ -48,7 +48,7 @@ void write_estimates(JsonWriter& json, const std::vector<advisor::Estimate>& est
   json.close(']');
 }
 
-double real_miss_ratio(const advisor::Findings& findings, double advisor::Load::* measure) {
+double real_miss_ratio(const advisor::Findings& findings, double advisor::Load::*measure) {
   const double asked = findings.real.asked.*measure;
   return asked > 0 ? findings.real.missed.*measure / asked : 0;
 }
@@ -70,7 +70,7 @@ void write_findings(JsonWriter& json, const advisor::Findings& findings) {
 }
 
 void add_estimates(Family family, const advisor::Findings& findings,
-                   advisor::Ratio advisor::Estimate::* ratio) {
+                   advisor::Ratio advisor::Estimate::*ratio) {
   if (findings.real.asked.requests == 0) return;
   const auto add = [&](const advisor::Estimate& estimate) {
     family.add((estimate.*ratio).value,
@@ -84,10 +84,10 @@ void add_estimates(Family family, const advisor::Findings& findings,
 
 }  // namespace
 
-std::optional<advisor::Request> for_advisor(const cache::RequestReport& report) {
+std::optional<advisor::Request> for_advisor(const telemetry::RequestReport& report) {
   if (!report.object_bytes || report.sliced || !could_have_hit(report)) return std::nullopt;
   const std::uint64_t size = *report.object_bytes;
-  const bool missed = report.outcome == cache::Outcome::miss;
+  const bool missed = report.outcome == telemetry::Outcome::miss;
   const std::uint64_t asked = report.status == 206 ? std::min(report.body_bytes, size) : size;
   // Where this node had the whole, one that had not might have fetched only slices.
   const std::uint64_t fetched = missed ? size : std::min(size, round_up(asked, kUsualSlice));
@@ -99,7 +99,7 @@ std::optional<advisor::Request> for_advisor(const cache::RequestReport& report) 
                           .unasked = fetched - asked};
 }
 
-advisor::Request for_advisor(const cache::SliceReport& slice) {
+advisor::Request for_advisor(const telemetry::SliceReport& slice) {
   return {.time = slice.request.time,
           .id = hash64(id_of(slice.request), hash64(slice.index, slice.size)),
           .cost = cost_of(slice.size),

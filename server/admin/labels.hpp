@@ -4,14 +4,14 @@
 #include <string_view>
 
 #include "server/cache/control.hpp"
-#include "server/cache/report.hpp"
+#include "server/telemetry/report.hpp"
 
 // The words that metrics, the log and the API share, in the order of their enumerations.
 namespace larder::admin {
 
 inline constexpr auto kOutcomes = std::to_array<std::string_view>(
     {"hit", "stale", "revalidated", "collapsed", "miss", "bypass", "error", "local"});
-static_assert(kOutcomes.size() == static_cast<std::size_t>(cache::Outcome::local) + 1);
+static_assert(kOutcomes.size() == static_cast<std::size_t>(telemetry::Outcome::local) + 1);
 
 inline constexpr auto kPurgeKinds = std::to_array<std::string_view>({"url", "prefix", "tag"});
 static_assert(kPurgeKinds.size() == static_cast<std::size_t>(cache::Purge::Kind::tag) + 1);

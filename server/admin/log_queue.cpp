@@ -20,7 +20,7 @@ static_assert(std::is_trivially_copyable_v<Header>);
 
 }  // namespace
 
-LogEntry LogEntry::of(const cache::RequestReport& report) {
+LogEntry LogEntry::of(const telemetry::RequestReport& report) {
   LogEntry entry{.facts = {.time = report.time,
                            .client = report.client,
                            .tls = report.tls,

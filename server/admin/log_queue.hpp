@@ -10,7 +10,7 @@
 
 #include "base/units.hpp"
 #include "server/admin/counters.hpp"
-#include "server/cache/report.hpp"
+#include "server/telemetry/report.hpp"
 
 namespace larder::admin {
 
@@ -23,7 +23,7 @@ struct LogEntry {
     IpAddress client;
     bool tls;
     bool complete;
-    cache::Outcome outcome;
+    telemetry::Outcome outcome;
     std::optional<http::Version> version;  // Unset if the request could not be read.
     int status;
     std::uint64_t bytes;
@@ -34,7 +34,7 @@ struct LogEntry {
   };
 
   // The texts are views into the report.
-  static LogEntry of(const cache::RequestReport& report);
+  static LogEntry of(const telemetry::RequestReport& report);
 
   Facts facts;
   std::array<std::string_view, text_count> texts;

@@ -13,12 +13,12 @@
 namespace larder::admin {
 namespace {
 
-class ThreadReporter final : public cache::Reporter {
+class ThreadReporter final : public telemetry::Reporter {
  public:
   ThreadReporter(TrafficCounts& counts, AccessLog& log, advisor::Tap& tap)
       : counts_(counts), log_(log), queue_(log.add_thread()), tap_(tap) {}
 
-  void request_ended(const cache::RequestReport& report) override {
+  void request_ended(const telemetry::RequestReport& report) override {
     if (!report.for_peer) {
       counts_.count(report);
       log_.record(queue_, report);
@@ -27,9 +27,11 @@ class ThreadReporter final : public cache::Reporter {
     if (const auto request = for_advisor(report)) tap_.record(*request);
   }
 
-  void slice_ended(const cache::SliceReport& report) override { tap_.record(for_advisor(report)); }
+  void slice_ended(const telemetry::SliceReport& report) override {
+    tap_.record(for_advisor(report));
+  }
 
-  void fetch_ended(const cache::FetchReport& report) override { counts_.count(report); }
+  void fetch_ended(const telemetry::FetchReport& report) override { counts_.count(report); }
 
  private:
   TrafficCounts& counts_;
@@ -71,7 +73,7 @@ void Monitor::reopen_log() {
   log_->reopen();
 }
 
-std::unique_ptr<cache::Reporter> Monitor::make_reporter() {
+std::unique_ptr<telemetry::Reporter> Monitor::make_reporter() {
   return std::make_unique<ThreadReporter>(traffic_->add_thread(), *log_, advisor_->add_tap());
 }
 

@@ -8,7 +8,7 @@
 #include "config/config.hpp"
 #include "server/admin/status.hpp"
 #include "server/cache/control.hpp"
-#include "server/cache/report.hpp"
+#include "server/telemetry/report.hpp"
 
 namespace larder::advisor {
 class Advisor;
@@ -37,7 +37,7 @@ class Monitor final : public prometheus::Collectable {
   void reopen_log();
 
   // One for each network thread.
-  std::unique_ptr<cache::Reporter> make_reporter();
+  std::unique_ptr<telemetry::Reporter> make_reporter();
 
   // Records the traffic on `loop` and by its clock, until it stops. Call it once.
   void keep_history(net::Loop& loop);

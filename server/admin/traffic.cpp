@@ -94,9 +94,9 @@ void describe_fetches(const TrafficCounts& total, Families& families) {
 }
 
 void add_route_to(TrafficTotals& totals, const RouteCounts& route) {
-  using enum cache::Outcome;
+  using enum telemetry::Outcome;
   for (std::size_t i = 0; i < kOutcomes.size(); ++i) {
-    const auto outcome = static_cast<cache::Outcome>(i);
+    const auto outcome = static_cast<telemetry::Outcome>(i);
     const std::uint64_t requests = route.requests[i].value();
     const std::uint64_t bytes = route.bytes[i].value();
     totals.requests += requests;
@@ -127,7 +127,7 @@ void RouteCounts::merge(const RouteCounts& other) {
   origin_first_byte.merge(other.origin_first_byte);
 }
 
-void TrafficCounts::count(const cache::RequestReport& report) {
+void TrafficCounts::count(const telemetry::RequestReport& report) {
   const auto outcome = static_cast<std::size_t>(report.outcome);
   RouteCounts& route = routes[report.route];
   route.requests[outcome].add();
@@ -137,12 +137,13 @@ void TrafficCounts::count(const cache::RequestReport& report) {
   if (!report.reason.empty()) reasons[report.reason].add();
   first_byte[outcome].add(report.first_byte);
   duration[outcome].add(report.duration);
-  if (report.outcome != cache::Outcome::local || !report.reason.starts_with(kPurgeReason)) return;
+  if (report.outcome != telemetry::Outcome::local || !report.reason.starts_with(kPurgeReason))
+    return;
   const auto* kind = std::ranges::find(kPurgeKinds, report.reason.substr(kPurgeReason.size()));
   if (kind != kPurgeKinds.end()) purges[kind - kPurgeKinds.begin()].add();
 }
 
-void TrafficCounts::count(const cache::FetchReport& report) {
+void TrafficCounts::count(const telemetry::FetchReport& report) {
   RouteCounts& route = routes[report.route];
   route.origin_requests[status_class(report.status)].add();
   route.origin_bytes.add(report.body_bytes);

@@ -30,8 +30,8 @@ struct RouteCounts {
 
 // What one thread has seen. Aligned so that two threads never write one cache line.
 struct alignas(64) TrafficCounts {
-  void count(const cache::RequestReport& report);
-  void count(const cache::FetchReport& report);
+  void count(const telemetry::RequestReport& report);
+  void count(const telemetry::FetchReport& report);
   void merge(const TrafficCounts& other);
 
   ByLabel<RouteCounts> routes;

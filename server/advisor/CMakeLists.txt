@@ -1,1 +1,1 @@
-larder_room(advisor larder_policies Threads::Threads absl::flat_hash_map absl::node_hash_map)
+larder_module(advisor larder_policies Threads::Threads absl::flat_hash_map absl::node_hash_map)

@@ -1,1 +1,1 @@
-larder_room(cache larder_origin larder_store ZLIB::ZLIB PkgConfig::brotli PkgConfig::zstd)
+larder_module(cache larder_upstream larder_store ZLIB::ZLIB PkgConfig::brotli PkgConfig::zstd)

@@ -29,10 +29,10 @@ net::Task<std::optional<std::string>> read_whole(net::Loop& loop, store::ObjectP
   co_return bytes;
 }
 
-store::ObjectPtr write_whole(store::Store& store, const store::Ticket& ticket, store::Head head,
+store::ObjectPtr write_whole(store::Store& store, const store::PurgeFence& fence, store::Head head,
                              std::string_view bytes, Duration fetch_time) {
   const store::Created created =
-      store.create(ticket, std::move(head), {.size = bytes.size(), .fetch_time = fetch_time});
+      store.create(fence, std::move(head), {.size = bytes.size(), .fetch_time = fetch_time});
   if (!created.writer) return nullptr;
   while (!bytes.empty()) {
     const std::size_t size = std::min<std::size_t>(bytes.size(), store::kChunkSize);
@@ -88,7 +88,7 @@ net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Co
   if (++cache.compressions > Cache::kMaxCompressions) co_return std::nullopt;
   // Meanwhile others get the plain copy. If this fails, they do until the note expires.
   cache.notes.write(visit.key, {.incompressible = true});
-  const store::Ticket ticket = cache.store.ticket(visit.key);
+  const store::PurgeFence fence = cache.store.fence(visit.key);
 
   const std::optional<std::string> bytes = co_await read_whole(loop, plain.object);
   if (!bytes) co_return std::nullopt;
@@ -99,7 +99,7 @@ net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Co
   const std::optional<std::string> compressed = co_await compressing.get();
   if (!compressed) co_return std::nullopt;
 
-  // The ticket covers only purges that came after it, and no newer version.
+  // The fence covers only purges that came after it, and no newer version.
   const store::ObjectPtr current =
       co_await load(loop, cache.store, visit.key, plain.meta.variant());
   if (!current || current->soft_purged() || current->head() != plain.object->head()) {
@@ -114,7 +114,7 @@ net::Task<std::optional<Copy>> make_compressed_copy(const Visit& visit, const Co
   fields.set("Content-Encoding", http::to_string(coding));
   fields.remove("Accept-Ranges");
   http::weaken_etag(fields);
-  copy.object = write_whole(cache.store, ticket, head_to_store(visit.key, copy.meta, fields),
+  copy.object = write_whole(cache.store, fence, head_to_store(visit.key, copy.meta, fields),
                             *compressed, copy.meta.fetch_time);
   if (!copy.object) co_return std::nullopt;
   cache.notes.erase(visit.key);

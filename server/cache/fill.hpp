@@ -6,7 +6,7 @@
 #include "server/cache/meta.hpp"
 #include "server/cache/site.hpp"
 #include "server/cache/spool.hpp"
-#include "server/origin/fetch.hpp"
+#include "server/upstream/fetch.hpp"
 
 namespace larder::cache {
 
@@ -27,7 +27,7 @@ struct Order {
   std::string key;
   http::Request request;  // The client's, with the key's target and only its end-to-end fields.
   http::CodingSet codings;
-  origin::Outgoing outgoing;
+  upstream::Request outgoing;
   bool as_sent = false;  // `outgoing` has the client's own query, conditions and codings.
 
   // What responses for this key are known to vary by.
@@ -54,10 +54,10 @@ struct Answer {
   };
 
   Kind kind = Kind::failed;
-  origin::Failure failure = origin::Failure::none;
+  upstream::Failure failure = upstream::Failure::none;
   int origin_status = 0;
   std::string_view not_stored_reason;  // A literal; empty if it is stored.
-  http::Refusal refusal = http::Refusal::none;
+  http::NotStorable refusal = http::NotStorable::none;
   bool ignored_range = false;  // It is unsliceable, but the object has not changed.
 
   // The rest is set if it is shared, or revalidated.
@@ -109,6 +109,6 @@ class Fill {
 };
 
 // Fetches what was ordered, stores it if it may, and takes the fill off the table.
-net::Task<> run_fill(Worker& worker, std::shared_ptr<Fill> fill, store::Ticket ticket);
+net::Task<> run_fill(Worker& worker, std::shared_ptr<Fill> fill, store::PurgeFence fence);
 
 }  // namespace larder::cache

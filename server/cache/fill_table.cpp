@@ -21,12 +21,12 @@ std::uint32_t FillTable::epoch(std::string_view key) const {
 
 bool FillTable::is_current(const Listing& listing, const Order& wanted, Time now) const {
   const auto answer = listing.fill->answer();
-  if (!answer) return store_.purged(listing.ticket, {}) == store::Purged::no;
+  if (!answer) return store_.purged(listing.fence, {}) == store::Purged::no;
   if (wanted.whole || wanted.in_background) return true;
   const http::Reuse reuse =
       answer->meta.freshness.reuse(http::request_directives(wanted.request.fields), now);
   return reuse != http::Reuse::validate &&
-         store_.purged(listing.ticket, http::response_tags(answer->fields)) == store::Purged::no;
+         store_.purged(listing.fence, http::response_tags(answer->fields)) == store::Purged::no;
 }
 
 Seat FillTable::join_or_lead(Order order, net::Loop& loop, std::optional<std::uint32_t> epoch) {
@@ -37,28 +37,28 @@ Seat FillTable::join_or_lead(Order order, net::Loop& loop, std::optional<std::ui
     const Listing& listing = entry->second;
     if (!listing.fill->suits(order) || !is_current(listing, order, loop.clock().now())) continue;
     if (auto reader = listing.fill->spool().attach(loop)) {
-      return {listing.fill, std::move(reader), listing.ticket};
+      return {listing.fill, std::move(reader), listing.fence};
     }
   }
   if (epoch && *epoch != this->epoch(order.key)) return {};
   Seat seat = lead_alone(std::move(order), loop);
   if (listed < kMaxListedPerKey) {
-    shard.fills.emplace(seat.fill->order().key, Listing{seat.fill, seat.ticket});
+    shard.fills.emplace(seat.fill->order().key, Listing{seat.fill, seat.fence});
   }
   return seat;
 }
 
 Seat FillTable::lead_alone(Order order, net::Loop& loop) {
-  Seat seat{.ticket = store_.ticket(order.key), .leads = true};
+  Seat seat{.fence = store_.fence(order.key), .leads = true};
   seat.fill = std::make_shared<Fill>(std::move(order), loop, store_);
   seat.reader = seat.fill->spool().attach(loop);
   return seat;
 }
 
-void FillTable::list(std::string_view key, std::shared_ptr<Fill> fill, store::Ticket ticket) {
+void FillTable::list(std::string_view key, std::shared_ptr<Fill> fill, store::PurgeFence fence) {
   Shard& shard = shard_of(key);
   const std::lock_guard lock(shard.mutex);
-  shard.fills.emplace(key, Listing{std::move(fill), std::move(ticket)});
+  shard.fills.emplace(key, Listing{std::move(fill), std::move(fence)});
 }
 
 void FillTable::unlist(std::string_view key, const Fill& fill) {

@@ -13,7 +13,7 @@ namespace larder::cache {
 struct Seat {
   std::shared_ptr<Fill> fill;
   std::unique_ptr<Spool::Reader> reader;
-  store::Ticket ticket;
+  store::PurgeFence fence;
   bool leads = false;  // The request ordered it, and must start it.
 };
 
@@ -30,13 +30,13 @@ class FillTable {
   // A new fill that nobody can join.
   Seat lead_alone(Order order, net::Loop& loop);
 
-  void list(std::string_view key, std::shared_ptr<Fill> fill, store::Ticket ticket);
+  void list(std::string_view key, std::shared_ptr<Fill> fill, store::PurgeFence fence);
   void unlist(std::string_view key, const Fill& fill);
 
  private:
   struct Listing {
     std::shared_ptr<Fill> fill;
-    store::Ticket ticket;
+    store::PurgeFence fence;
   };
   struct Shard {
     std::mutex mutex;

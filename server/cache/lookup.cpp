@@ -49,7 +49,7 @@ bool bring_under(const Route& route, Copy& copy) {
   if (copy.meta.freshness.rules_id == route.rules_id) return true;
   if (copy.meta.compressed_here && !would_make(route, copy)) return false;
   const auto freshness =
-      http::judge_again(copy.meta.freshness, copy.fields(), route.storage_rules());
+      http::recheck_storable(copy.meta.freshness, copy.fields(), route.storage_rules());
   if (freshness) copy.meta.freshness = *freshness;
   return freshness.has_value();
 }

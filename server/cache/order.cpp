@@ -26,7 +26,7 @@ void leave_as_sent(Order& order, const Visit& visit) {
 }
 
 void start_if_leading(Worker& worker, const Seat& seat) {
-  if (seat.leads) worker.loop.spawn(run_fill(worker, seat.fill, seat.ticket));
+  if (seat.leads) worker.loop.spawn(run_fill(worker, seat.fill, seat.fence));
 }
 
 net::Task<std::shared_ptr<const Answer>> await_origin(Visit& visit, Seat& seat,

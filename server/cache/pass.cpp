@@ -91,12 +91,12 @@ std::string_view bypass_reason(const Visit& visit) {
 }
 
 net::Task<> pass(Visit& visit, std::string_view reason) {
-  visit.report.outcome = Outcome::bypass;
+  visit.report.outcome = telemetry::Outcome::bypass;
   visit.report.reason = reason;
   visit.status = {.forward = http::Forward::bypass, .detail = reason};
   if (reason == "method") visit.status = {.forward = http::Forward::method};
 
-  origin::Outgoing outgoing = visit.outgoing();
+  upstream::Request outgoing = visit.outgoing();
   if (visit.request.body_size != 0) outgoing.body_source = &visit.exchange;
   if (reason == "upgrade") {
     outgoing.fields.add("Connection", "Upgrade");

@@ -69,7 +69,7 @@ class Responder {
 
  private:
   void describe_object() {
-    RequestReport& report = visit_.report;
+    telemetry::RequestReport& report = visit_.report;
     const Meta* const meta = reply_.meta;
     report.object_bytes = meta != nullptr && meta->plain_size != 0 ? meta->plain_size : size_;
     report.variant = meta != nullptr ? meta->origin_variant() : 0;
@@ -194,7 +194,7 @@ class Responder {
 
   // Takes `piece`, which starts at `offset`, and those after it that are at hand.
   void gather(Piece piece, std::uint64_t offset, std::uint64_t end, Batch& batch) {
-    const auto lends = [](const Piece& it) { return it.owner && it.owner->lend(); };
+    const auto lends = [](const Piece& it) { return it.owner && it.owner->try_zero_copy(); };
     const bool may_lend =
         end - offset >= kLeastLent && !body_->is_live() && visit_.exchange.takes_pages();
     batch.lent = may_lend && lends(piece);

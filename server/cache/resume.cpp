@@ -25,11 +25,11 @@ Resumption::Resumption(Worker& worker, const Order& order, const Reply& reply)
   if (!is_addressable_by_range(reply)) sent_.emplace(worker.cache.id);
 }
 
-origin::Outgoing Resumption::request() const {
+upstream::Request Resumption::request() const {
   return order_ != nullptr ? order_->outgoing : visit_->outgoing_for_all();
 }
 
-void Resumption::start_trip(origin::Outgoing outgoing) {
+void Resumption::start_trip(upstream::Request outgoing) {
   const auto& site = order_ != nullptr ? order_->site : visit_->site;
   const Route& route = order_ != nullptr ? *order_->route : *visit_->route;
   trip_ = std::make_unique<Trip>(worker_, site, route, std::move(outgoing));
@@ -57,7 +57,7 @@ bool Resumption::has_the_size(std::optional<std::uint64_t> size) const {
 }
 
 net::Task<bool> Resumption::ask_for_the_rest(std::uint64_t offset, std::uint64_t end) {
-  origin::Outgoing outgoing = request();
+  upstream::Request outgoing = request();
   outgoing.fields.set("Accept-Encoding", "identity");
   const auto last = end == UINT64_MAX ? std::nullopt : std::optional(end - 1);
   outgoing.fields.set("Range", http::format_range({offset, last}));

@@ -23,8 +23,8 @@ class Resumption {
   net::Task<bool> ask_for_the_rest(std::uint64_t offset, std::uint64_t end);
   net::Task<bool> ask_again_and_compare();
   bool has_the_size(std::optional<std::uint64_t> size) const;
-  origin::Outgoing request() const;
-  void start_trip(origin::Outgoing outgoing);
+  upstream::Request request() const;
+  void start_trip(upstream::Request outgoing);
 
   Worker& worker_;
   const Visit* visit_ = nullptr;  // This or the next.

@@ -20,12 +20,12 @@ using net::Task;
 
 class FillRun {
  public:
-  FillRun(Worker& worker, std::shared_ptr<Fill> fill, store::Ticket ticket)
+  FillRun(Worker& worker, std::shared_ptr<Fill> fill, store::PurgeFence fence)
       : worker_(worker),
         store_(worker.cache.store),
         fill_(std::move(fill)),
         order_(fill_->order()),
-        ticket_(std::move(ticket)),
+        fence_(std::move(fence)),
         listed_as_(order_.key),
         background_limit_(worker.loop, *fill_, trip_) {}
 
@@ -61,7 +61,7 @@ class FillRun {
     loan_ = co_await worker_.peers->borrow(order_);
     if (!loan_) co_return false;
     const int status = response().status;
-    http::Verdict verdict = judge(status, response().fields);
+    http::Storability verdict = judge(status, response().fields);
     const http::Freshness& lent = loan_->freshness;
     const bool is_taken =
         verdict.storable() && !(lent.fetched_with_cookie && !order_.route->ignores_cookies &&
@@ -82,7 +82,7 @@ class FillRun {
   }
 
   Task<bool> ask(bool conditionally) {
-    origin::Outgoing outgoing = order_.outgoing;
+    upstream::Request outgoing = order_.outgoing;
     if (conditionally) http::set_validators(outgoing.fields, order_.stale->fields());
     if (order_.slice) {
       const std::uint64_t first = *order_.slice * slice_size();
@@ -104,14 +104,14 @@ class FillRun {
   }
 
   void fail() {
-    answer_->failure = trip_ ? trip_->fetch().failure() : origin::Failure::closed;
+    answer_->failure = trip_ ? trip_->fetch().failure() : upstream::Failure::closed;
     conclude(Kind::failed);
   }
 
   void revalidate() {
     const Copy& stale = *order_.stale;
     const http::Fields updated = http::updated_fields(stale.fields(), response().fields);
-    const http::Verdict verdict = judge(stale.meta.status, updated);
+    const http::Storability verdict = judge(stale.meta.status, updated);
     describe(stale.meta, updated, verdict);
     answer_->size = stale.size();
     answer_->revalidated = true;
@@ -123,7 +123,7 @@ class FillRun {
     // If Vary has changed, nobody knows which other requests the body would suit.
     if (answer_->meta.variant() != stale.meta.variant()) {
       store_.remove(*stale.object);
-    } else if (auto renewed = store_.refresh(ticket_, *stale.object, head())) {
+    } else if (auto renewed = store_.refresh(fence_, *stale.object, head())) {
       answer_->object = std::move(renewed);
     }
     conclude(Kind::shared);
@@ -146,7 +146,7 @@ class FillRun {
         (order_.in_background || order_.stale->meta.freshness.may_serve_on_error({}, now()))) {
       co_return hand_over("origin-error");
     }
-    const http::Verdict verdict = judge(status, response().fields);
+    const http::Storability verdict = judge(status, response().fields);
     if (!verdict.storable()) {
       refuse(verdict);
       co_return hand_over(answer_->not_stored_reason);
@@ -167,7 +167,7 @@ class FillRun {
            (coding != http::Coding::identity && !order_.codings.has(coding));
   }
 
-  Task<> store_whole(int status, const http::Verdict& verdict) {
+  Task<> store_whole(int status, const http::Storability& verdict) {
     http::Fields& fields = response().fields;
     const http::Coding coding = http::content_coding(fields);
     const bool negotiated = coding != http::Coding::identity && order_.codings.has(coding);
@@ -185,7 +185,7 @@ class FillRun {
              fields, verdict);
     answer_->meta.freshness.varies_by_encoding |= varies;
     drop_older_copies();
-    co_await pump(create(ticket_, head(), answer_->size), answer_->size);
+    co_await pump(create(fence_, head(), answer_->size), answer_->size);
   }
 
   Task<> take_first_slice() {
@@ -194,9 +194,9 @@ class FillRun {
     const bool as_asked = slicing.total > 0 && stated.range == slicing.range_of(*order_.slice);
     const bool is_whole = as_asked && stated.range->size() == slicing.total;
     response().fields.remove("Content-Range");
-    const http::Verdict verdict = judge(200, response().fields);
+    const http::Storability verdict = judge(200, response().fields);
     if (!verdict.storable()) {
-      refuse(verdict, verdict.refusal != http::Refusal::cookie);
+      refuse(verdict, verdict.refusal != http::NotStorable::cookie);
       co_return conclude(Kind::unsliceable);
     }
     const bool worth_slicing =
@@ -214,13 +214,13 @@ class FillRun {
     drop_older_copies();
     // Listed as the slice before the whole is stored, for requests that will find it there.
     std::string slice_key = slicing.key_of(order_.key, *order_.slice);
-    const store::Ticket slice_ticket = store_.ticket(slice_key);
-    worker_.cache.fills.list(slice_key, fill_, slice_ticket);
-    if (const auto writer = create(ticket_, head(), 0)) writer->commit();
+    const store::PurgeFence slice_fence = store_.fence(slice_key);
+    worker_.cache.fills.list(slice_key, fill_, slice_fence);
+    if (const auto writer = create(fence_, head(), 0)) writer->commit();
     unlist();
     listed_as_ = slice_key;
     const std::uint64_t size = stated.range->size();
-    auto writer = create(slice_ticket, {.key = std::move(slice_key)}, size);
+    auto writer = create(slice_fence, {.key = std::move(slice_key)}, size);
     co_await pump(std::move(writer), size);
   }
 
@@ -241,7 +241,7 @@ class FillRun {
       co_return conclude(Kind::unsliceable);
     }
     std::unique_ptr<store::Writer> writer;
-    if (order_.keeps_slice) writer = create(ticket_, {.key = order_.key}, range.size());
+    if (order_.keeps_slice) writer = create(fence_, {.key = order_.key}, range.size());
     co_await pump(std::move(writer), range.size());
   }
 
@@ -285,15 +285,15 @@ class FillRun {
     return http::parse_content_range(stated.value_or("")).value_or(http::ContentRange());
   }
 
-  http::Verdict judge(int status, http::FieldsView fields) const {
-    if (http::is_endless_stream(fields)) return {http::Refusal::no_store, true};
+  http::Storability judge(int status, http::FieldsView fields) const {
+    if (http::is_endless_stream(fields)) return {http::NotStorable::no_store, true};
     // We write this field, so no request could be matched against it.
-    if (fields.has_token("Vary", "X-Forwarded-For")) return {http::Refusal::vary_star, true};
-    return http::judge(order_.request, status, fields, order_.route->storage_rules(),
-                       loan_ ? now() : trip_->request_time(), now());
+    if (fields.has_token("Vary", "X-Forwarded-For")) return {http::NotStorable::vary_star, true};
+    return http::check_storable(order_.request, status, fields, order_.route->storage_rules(),
+                                loan_ ? now() : trip_->request_time(), now());
   }
 
-  void describe(Meta meta, http::FieldsView fields, const http::Verdict& verdict) {
+  void describe(Meta meta, http::FieldsView fields, const http::Storability& verdict) {
     meta.freshness = verdict.freshness;
     meta.fetch_time = fetch_time();
     meta.vary_names = verdict.freshness.has_vary ? http::vary_names(fields) : "";
@@ -307,12 +307,12 @@ class FillRun {
 
   store::Head head() const { return head_to_store(order_.key, answer_->meta, answer_->fields); }
 
-  std::unique_ptr<store::Writer> create(const store::Ticket& ticket, store::Head head,
+  std::unique_ptr<store::Writer> create(const store::PurgeFence& fence, store::Head head,
                                         std::optional<std::uint64_t> size) {
     // The store would make room for as much of it as it may take, in vain.
     if (!size && order_.size_hint > store_.max_object_size()) size = order_.size_hint;
     store::Created created =
-        store_.create(ticket, std::move(head), {size, order_.size_hint, fetch_time()});
+        store_.create(fence, std::move(head), {size, order_.size_hint, fetch_time()});
     if (created.writer) {
       worker_.cache.notes.erase(order_.key);
     } else {
@@ -332,10 +332,10 @@ class FillRun {
     if (order_.varies_by_encoding) drop_compressed_copies(store_, order_.key, meta);
   }
 
-  void refuse(const http::Verdict& verdict, bool unsliceable = false) {
+  void refuse(const http::Storability& verdict, bool unsliceable = false) {
     // The status of a part is only what the client asked for, so the whole gives the reason.
     const bool is_part = is_partial_answer();
-    const http::Verdict whole = is_part ? judge(200, response().fields) : verdict;
+    const http::Storability whole = is_part ? judge(200, response().fields) : verdict;
     answer_->not_stored_reason = whole.storable() ? "partial" : http::to_string(whole.refusal);
     answer_->refusal = whole.refusal;
     if (order_.stale && verdict.about_url) store_.remove(*order_.stale->object);
@@ -344,8 +344,9 @@ class FillRun {
     }
     Note note{.not_stored_reason = answer_->not_stored_reason, .unsliceable = unsliceable};
     if (verdict.about_url) note.personal = Note::Personal::everybody;
-    if (verdict.refusal == http::Refusal::authorization) note.personal = Note::Personal::authorized;
-    if (verdict.refusal == http::Refusal::cookie) note.personal = Note::Personal::with_cookie;
+    if (verdict.refusal == http::NotStorable::authorization)
+      note.personal = Note::Personal::authorized;
+    if (verdict.refusal == http::NotStorable::cookie) note.personal = Note::Personal::with_cookie;
     if (!is_part) worker_.cache.notes.write(order_.key, note);
   }
 
@@ -380,7 +381,7 @@ class FillRun {
   store::Store& store_;
   std::shared_ptr<Fill> fill_;
   const Order& order_;
-  store::Ticket ticket_;
+  store::PurgeFence fence_;
   std::string listed_as_;
   std::unique_ptr<Trip> trip_;
   std::unique_ptr<Loan> loan_;  // In place of the trip.
@@ -392,8 +393,8 @@ class FillRun {
 
 }  // namespace
 
-Task<> run_fill(Worker& worker, std::shared_ptr<Fill> fill, store::Ticket ticket) {
-  FillRun run(worker, std::move(fill), std::move(ticket));
+Task<> run_fill(Worker& worker, std::shared_ptr<Fill> fill, store::PurgeFence fence) {
+  FillRun run(worker, std::move(fill), std::move(fence));
   const absl::Cleanup end = [&run] { run.end(); };
   co_await run.run();
 }

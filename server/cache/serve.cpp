@@ -52,7 +52,8 @@ class CachedRequest {
         found_.copy ? found_.copy->freshness(now).reuse(visit_.directives, now) : Reuse::validate;
     if (reuse == Reuse::stale_while_revalidate) revalidate_in_background(epoch);
     if (reuse != Reuse::validate) {
-      co_return co_await serve_copy(reuse == Reuse::fresh ? Outcome::hit : Outcome::stale);
+      co_return co_await serve_copy(reuse == Reuse::fresh ? telemetry::Outcome::hit
+                                                          : telemetry::Outcome::stale);
     }
     if (visit_.directives.only_if_cached) co_return give_up();
     visit_.status.forward = why_forward(now);
@@ -72,7 +73,7 @@ class CachedRequest {
            found_.copy->meta.freshness.response_time <= cache_.never_stale_until.load();
   }
 
-  Task<bool> serve_copy(Outcome outcome) {
+  Task<bool> serve_copy(telemetry::Outcome outcome) {
     if (visit_.hop != nullptr) visit_.hop->fetch_time = found_.copy->meta.fetch_time;
     visit_.report.outcome = outcome;
     cache_.store.record_hit(*found_.copy->object, found_.copy->meta.fetch_time);
@@ -198,13 +199,13 @@ class CachedRequest {
       co_await visit_.answer_failure(answer->failure);
       co_return true;
     }
-    was_refused_ = seat.leads && answer->refusal != http::Refusal::none;
+    was_refused_ = seat.leads && answer->refusal != http::NotStorable::none;
     if (answer->kind == Kind::unsliceable || (!seat.leads && !may_share(seat, answer))) {
       co_return false;
     }
-    seat.ticket.reset();
+    seat.fence.reset();
     if (!personal) co_return co_await serve_answer(seat, *answer);
-    visit_.report.outcome = Outcome::miss;
+    visit_.report.outcome = telemetry::Outcome::miss;
     co_await relay(visit_, *personal, as_client_asked_);
     co_return true;
   }
@@ -213,19 +214,18 @@ class CachedRequest {
     if (!found_.copy) return false;
     const Time now = visit_.worker.clock().now();
     return found_.copy->freshness(now).may_serve_on_error(visit_.directives, now) &&
-           cache_.store.purged(seat.ticket, found_.copy->object->head().tags) !=
-               store::Purged::hard;
+           cache_.store.purged(seat.fence, found_.copy->object->head().tags) != store::Purged::hard;
   }
 
   Task<bool> serve_stale_on_error() {
     visit_.status.detail = visit_.report.reason = "origin-error";
-    return serve_copy(Outcome::stale);
+    return serve_copy(telemetry::Outcome::stale);
   }
 
   // Whether a request that only waited may have the answer. If not, it learns what it can from it.
   bool may_share(const Seat& seat, const std::shared_ptr<const Answer>& answer) {
     // Those without a Cookie can still share one fetch among themselves.
-    if (answer->refusal == http::Refusal::cookie && !visit_.sends_cookie()) return false;
+    if (answer->refusal == http::NotStorable::cookie && !visit_.sends_cookie()) return false;
     if (answer->kind != Kind::shared || answer->meta.freshness.validates_every_use() ||
         visit_.cookie_rules_out(answer->fields)) {
       alone_ = true;
@@ -238,15 +238,15 @@ class CachedRequest {
     const http::Fields selecting =
         answer->meta.vary_names.empty() ? http::Fields() : http::end_to_end(visit_.request.fields);
     return seat.fill->answer_suits(*answer, selecting, visit_.codings, slice) &&
-           cache_.store.purged(seat.ticket, http::response_tags(answer->fields)) ==
+           cache_.store.purged(seat.fence, http::response_tags(answer->fields)) ==
                store::Purged::no;
   }
 
   Task<bool> serve_answer(Seat& seat, const Answer& answer) {
     visit_.status.stored = answer.not_stored_reason.empty() && !answer.revalidated;
-    visit_.report.outcome = !seat.leads          ? Outcome::collapsed
-                            : answer.revalidated ? Outcome::revalidated
-                                                 : Outcome::miss;
+    visit_.report.outcome = !seat.leads          ? telemetry::Outcome::collapsed
+                            : answer.revalidated ? telemetry::Outcome::revalidated
+                                                 : telemetry::Outcome::miss;
     if (answer.object && (!seat.leads || answer.revalidated)) {
       cache_.store.record_hit(*answer.object, answer.meta.fetch_time);
     }

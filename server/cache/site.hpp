@@ -7,7 +7,7 @@
 #include "config/config.hpp"
 #include "server/http/storable.hpp"
 #include "server/http/url.hpp"
-#include "server/origin/upstream.hpp"
+#include "server/upstream/upstream.hpp"
 
 namespace larder::cache {
 
@@ -20,7 +20,7 @@ std::uint32_t rules_id_of(const config::Route& route);
 bool disregards_cookies(const config::Route& route);
 
 struct Route : config::Route {
-  std::shared_ptr<origin::Upstream> upstream;
+  std::shared_ptr<upstream::Upstream> upstream;
   std::uint32_t rules_id = rules_id_of(*this);
   bool ignores_cookies = disregards_cookies(*this);
 

@@ -29,7 +29,7 @@ void SlicedBody::adopt(std::uint64_t index, std::unique_ptr<Body> slice, bool fe
 }
 
 void SlicedBody::close_slice() {
-  const RequestReport& report = visit_.report;
+  const telemetry::RequestReport& report = visit_.report;
   const std::uint64_t sent =
       report.body_bytes - std::exchange(sent_before_slice_, report.body_bytes);
   const bool fetched = std::exchange(slice_was_fetched_, false);
@@ -96,7 +96,7 @@ net::Task<std::unique_ptr<Body>> SlicedBody::follow(Seat seat) {
   start_if_leading(visit_.worker, seat);
   if (visit_.status.forward == http::Forward::none) {
     visit_.status = {.forward = http::Forward::partial, .collapsed = !seat.leads};
-    visit_.report.outcome = seat.leads ? Outcome::miss : Outcome::collapsed;
+    visit_.report.outcome = seat.leads ? telemetry::Outcome::miss : telemetry::Outcome::collapsed;
   }
   slice_was_fetched_ = seat.leads;
   const auto answer = co_await await_origin(visit_, seat, nullptr);

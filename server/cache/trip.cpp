@@ -5,7 +5,7 @@
 namespace larder::cache {
 
 Trip::Trip(Worker& worker, std::shared_ptr<const Site> site, const Route& route,
-           origin::Outgoing outgoing)
+           upstream::Request outgoing)
     : worker_(worker),
       site_(std::move(site)),
       route_(route),
@@ -17,7 +17,7 @@ Trip::Trip(Worker& worker, std::shared_ptr<const Site> site, const Route& route,
 Trip::~Trip() {
   worker_.reporter.fetch_ended({.route = route_.name,
                                 .status = response().status,
-                                .failure = origin::to_string(fetch_.failure()),
+                                .failure = upstream::to_string(fetch_.failure()),
                                 .body_bytes = fetch_.body_bytes(),
                                 .first_byte = first_byte_});
 }

@@ -3,7 +3,7 @@
 #include "server/cache/body.hpp"
 #include "server/cache/site.hpp"
 #include "server/cache/worker.hpp"
-#include "server/origin/fetch.hpp"
+#include "server/upstream/fetch.hpp"
 
 namespace larder::cache {
 
@@ -12,7 +12,7 @@ namespace larder::cache {
 class Trip final : public Body {
  public:
   Trip(Worker& worker, std::shared_ptr<const Site> site, const Route& route,
-       origin::Outgoing outgoing);
+       upstream::Request outgoing);
   ~Trip() override;
   Trip(const Trip&) = delete;
   Trip& operator=(const Trip&) = delete;
@@ -22,7 +22,7 @@ class Trip final : public Body {
   // Skips interim responses.
   net::Task<bool> read_final_head();
   http::Response& response() { return fetch_.response(); }
-  origin::Fetch& fetch() { return fetch_; }
+  upstream::Fetch& fetch() { return fetch_; }
   Time request_time() const { return request_time_; }
   Duration first_byte() const { return first_byte_; }
 
@@ -36,7 +36,7 @@ class Trip final : public Body {
   Worker& worker_;
   std::shared_ptr<const Site> site_;
   const Route& route_;
-  origin::Fetch fetch_;
+  upstream::Fetch fetch_;
   Time request_time_;
   Duration started_;
   Duration first_byte_{0};

@@ -66,7 +66,7 @@ net::Task<> tunnel(Visit& visit, Trip& trip) {
   if (!visit.report.complete || client == nullptr) co_return;
 
   net::Loop& loop = visit.worker.loop;
-  origin::Connection& origin = trip.fetch().connection();
+  upstream::Connection& origin = trip.fetch().connection();
   Tunnel tunnel(loop, visit.site->limits);
   std::uint64_t uploaded = 0;
   const auto upload_ended = net::Signal::make(loop);

@@ -10,7 +10,7 @@
 #include "server/http/date.hpp"
 #include "server/http/forwarded.hpp"
 #include "server/http/syntax.hpp"
-#include "server/net/refusal.hpp"
+#include "server/net/request_error.hpp"
 
 namespace larder::cache {
 namespace {
@@ -85,8 +85,8 @@ Visit::Visit(Worker& on, net::Exchange& of, std::shared_ptr<const Site> under, S
   if (!route->client_cache_control) directives = {.only_if_cached = directives.only_if_cached};
 }
 
-origin::Outgoing Visit::outgoing() const {
-  origin::Outgoing out{.method = request.method, .target = request.target};
+upstream::Request Visit::outgoing() const {
+  upstream::Request out{.method = request.method, .target = request.target};
   if (!request.host.empty()) http::append_normal_authority(out.client_host, request.host, url.tls);
   out.fields.add_those(http::end_to_end(request.fields), [this](std::string_view name) {
     constexpr auto kOurs = std::to_array<std::string_view>({"Host", "Expect"});
@@ -104,8 +104,8 @@ origin::Outgoing Visit::outgoing() const {
   return out;
 }
 
-origin::Outgoing Visit::outgoing_for_all() const {
-  origin::Outgoing out = outgoing();
+upstream::Request Visit::outgoing_for_all() const {
+  upstream::Request out = outgoing();
   // A parameter that is not in the key must not shape what is stored under it.
   out.target.clear();
   http::append_target(out.target, request.target, route->query_rules());
@@ -178,7 +178,7 @@ void Visit::start_response(net::ResponseHead head, const http::Freshness* freshn
 }
 
 net::Task<> Visit::answer_locally(int code, std::string_view reason, std::string_view explanation) {
-  report.outcome = code < 400 ? Outcome::local : Outcome::error;
+  report.outcome = code < 400 ? telemetry::Outcome::local : telemetry::Outcome::error;
   report.reason = reason;
   status = {.forward = status.forward, .detail = reason, .generated = true};
   const std::string body = std::string(explanation) + '\n';
@@ -192,9 +192,9 @@ net::Task<> Visit::answer_locally(int code, std::string_view reason, std::string
   report.body_bytes = request.is_head() ? 0 : body.size();
 }
 
-net::Task<> Visit::answer_failure(origin::Failure failure) {
-  using enum origin::Failure;
-  const std::string_view reason = origin::to_string(failure);
+net::Task<> Visit::answer_failure(upstream::Failure failure) {
+  using enum upstream::Failure;
+  const std::string_view reason = upstream::to_string(failure);
   switch (failure) {
     case timeout:
       return answer_locally(504, reason, "The origin did not answer in time.");

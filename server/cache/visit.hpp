@@ -6,7 +6,7 @@
 #include "server/http/cache_status.hpp"
 #include "server/http/coding.hpp"
 #include "server/net/exchange.hpp"
-#include "server/origin/fetch.hpp"
+#include "server/upstream/fetch.hpp"
 
 namespace larder::cache {
 
@@ -26,9 +26,9 @@ struct Visit {
         Hop* over = nullptr);
 
   // What the origin is asked on this client's behalf.
-  origin::Outgoing outgoing() const;
+  upstream::Request outgoing() const;
   // The same for an answer that all clients may be given: with no conditions and no range.
-  origin::Outgoing outgoing_for_all() const;
+  upstream::Request outgoing_for_all() const;
   // Whether it has a Cookie that may shape what the origin answers.
   bool sends_cookie() const;
   // Whether its Cookie keeps it from a response that was fetched for another request.
@@ -45,7 +45,7 @@ struct Visit {
   void start_response(net::ResponseHead head, const http::Freshness* freshness = nullptr);
   // A short text of our own. `reason` is a literal token.
   net::Task<> answer_locally(int code, std::string_view reason, std::string_view explanation);
-  net::Task<> answer_failure(origin::Failure failure);
+  net::Task<> answer_failure(upstream::Failure failure);
   void finish();
 
   Worker& worker;
@@ -63,7 +63,7 @@ struct Visit {
   http::CodingSet codings;
 
   http::CacheStatus status;
-  RequestReport report;
+  telemetry::RequestReport report;
   std::shared_ptr<std::atomic<bool>> client_left;
   std::optional<net::ClientWatch> client_watch;
 };

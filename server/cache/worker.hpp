@@ -3,11 +3,11 @@
 #include "base/random_id.hpp"
 #include "server/cache/fill_table.hpp"
 #include "server/cache/notes.hpp"
-#include "server/cache/report.hpp"
 #include "server/net/client_limits.hpp"
 #include "server/net/thread_pool.hpp"
-#include "server/origin/pool.hpp"
 #include "server/store/store.hpp"
+#include "server/telemetry/report.hpp"
+#include "server/upstream/pool.hpp"
 
 namespace larder::cache {
 
@@ -42,8 +42,8 @@ struct Cache {
 struct Worker {
   Cache& cache;
   net::Loop& loop;
-  origin::Pool& pool;
-  Reporter& reporter;
+  upstream::Pool& pool;
+  telemetry::Reporter& reporter;
   Peers* peers = nullptr;  // Null on a single node. A reload may change it during any wait.
 
   const Clock& clock() const { return loop.clock(); }

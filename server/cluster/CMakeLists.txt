@@ -1,2 +1,2 @@
-larder_room(cluster larder_cache larder_etcd larder_ring OpenSSL::Crypto)
+larder_module(cluster larder_cache larder_etcd larder_ring OpenSSL::Crypto)
 larder_subdirectories()

@@ -3,8 +3,8 @@
 #include <absl/cleanup/cleanup.h>
 
 #include "server/cluster/dispatch.hpp"
-#include "server/cluster/greeting.hpp"
 #include "server/cluster/handover.hpp"
+#include "server/cluster/handshake.hpp"
 #include "server/cluster/purges.hpp"
 
 namespace larder::cluster {
@@ -30,24 +30,24 @@ bool Branch::accepts_secrets_of(const View& view) const {
 }
 
 net::Task<> Branch::handle(net::Exchange& exchange) {
-  return is_greeting(exchange.request()) ? admit(exchange) : proxy_.handle(exchange);
+  return is_handshake(exchange.request()) ? admit(exchange) : proxy_.handle(exchange);
 }
 
 net::Task<> Branch::admit(net::Exchange& exchange) {
   ViewPtr view = view_;
   if (!view || exchange.request().version != http::Version::http11) {
-    ++commons_.tally.refused_peers;
+    ++cluster_.tally.refused_peers;
     exchange.start_response({.status = 403, .content_length = 0});
     co_await exchange.send("", true);
     co_return;
   }
-  net::Stream* const stream = co_await accept_greeting(
+  net::Stream* const stream = co_await accept_handshake(
       exchange, view->link->self, view->link->accepted_secrets, limits().header_timeout);
   if (stream == nullptr || !accepts_secrets_of(*view)) {
-    ++commons_.tally.refused_peers;
+    ++cluster_.tally.refused_peers;
     co_return;
   }
-  if (net::ClientLimits::Pass* const pass = exchange.client().pass) pass->exempt_client();
+  if (net::ClientLimits::Permit* const permit = exchange.client().permit) permit->exempt_client();
   view.reset();  // Or a connection would keep an old ring, and peers that have left.
   const auto session = net::make_http1_session(*stream, exchange.client(), reception_);
   sessions_.insert(session.get());
@@ -61,30 +61,30 @@ bool Branch::is_ours(const cache::Visit& visit) const {
 }
 
 net::Task<bool> Branch::dispatch(cache::Visit& visit) {
-  return cluster::dispatch(commons_, view_, visit);
+  return cluster::dispatch(cluster_, view_, visit);
 }
 
 void Branch::note_served(const cache::Visit& visit) {
-  const cache::RequestReport& report = visit.report;
+  const telemetry::RequestReport& report = visit.report;
   if (!view_->is_balanced || !report.peer.empty() || !report.object_bytes) return;
   const bool may_be_stored = visit.status.forward == http::Forward::none || report.reason.empty() ||
                              report.reason == "policy";
-  if (report.outcome > cache::Outcome::miss || !may_be_stored) return;
+  if (report.outcome > telemetry::Outcome::miss || !may_be_stored) return;
   const std::uint64_t hash = ring::key_hash(visit.key);
   if (!view_->owns(hash)) return;
-  commons_.recorder.record(hash, *report.object_bytes, report.time.time_since_epoch());
+  cluster_.recorder.record(hash, *report.object_bytes, report.time.time_since_epoch());
 }
 
 net::Task<std::unique_ptr<cache::Loan>> Branch::borrow(const cache::Order& order) {
-  return cluster::borrow(commons_, view_, proxy_.worker(), order);
+  return cluster::borrow(cluster_, view_, proxy_.worker(), order);
 }
 
 net::Task<cache::PurgeResult> Branch::purge(cache::Purge purge) {
-  return purge_everywhere(proxy_.worker().pool, commons_, view_, std::move(purge));
+  return purge_everywhere(proxy_.worker().pool, cluster_, view_, std::move(purge));
 }
 
 net::Task<> Branch::invalidate(std::string key, std::vector<cache::Purge> purges) {
-  return invalidate_everywhere(proxy_.worker().pool, commons_, view_, std::move(key),
+  return invalidate_everywhere(proxy_.worker().pool, cluster_, view_, std::move(key),
                                std::move(purges));
 }
 

@@ -7,15 +7,15 @@
 
 namespace larder::cluster {
 
-// The cluster on one network thread. As the listeners' handler it sends greetings to the reception,
-// and all else to the proxy, whose Peers it is. It must outlive the loop's thread.
+// The cluster on one network thread. As the listeners' handler it sends handshakes to the
+// reception, and all else to the proxy, whose Peers it is. It must outlive the loop's thread.
 class Branch final : public net::Handler, cache::Peers {
  public:
-  Branch(Commons& commons, cache::Proxy& proxy)
-      : commons_(commons),
+  Branch(ClusterState& cluster, cache::Proxy& proxy)
+      : cluster_(cluster),
         proxy_(proxy),
         loop_(proxy.worker().loop),
-        reception_(commons, proxy, view_) {}
+        reception_(cluster, proxy, view_) {}
 
   // Any thread may call these. A null view is no cluster.
   void set_view(ViewPtr view);
@@ -38,7 +38,7 @@ class Branch final : public net::Handler, cache::Peers {
   net::Task<> admit(net::Exchange& exchange);
   bool accepts_secrets_of(const View& view) const;
 
-  Commons& commons_;
+  ClusterState& cluster_;
   cache::Proxy& proxy_;
   net::Loop& loop_;
   ViewPtr view_;

@@ -2,7 +2,7 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include "server/cluster/greeting.hpp"
+#include "server/cluster/handshake.hpp"
 
 namespace larder::cluster {
 namespace {
@@ -17,23 +17,23 @@ constexpr Duration kLookAgain = std::chrono::milliseconds(250);
 
 // It outlives ask_all() if some peer is late.
 struct Round {
-  std::vector<Said> answers;
+  std::vector<RpcResult> answers;
   std::size_t pending = 0;
   std::shared_ptr<net::Signal> ended;
 };
 
-Task<> take_part(origin::Pool& pool, PeerPtr peer, std::string request, Duration timeout,
+Task<> take_part(upstream::Pool& pool, PeerPtr peer, std::string request, Duration timeout,
                  std::shared_ptr<Round> round, std::size_t index) {
   const absl::Cleanup count = [&] {
     if (--round->pending == 0) round->ended->notify();
   };
   Call call(pool, std::move(peer), timeout);
-  round->answers[index] = co_await call.run_errand(std::move(request));
+  round->answers[index] = co_await call.run_rpc(std::move(request));
 }
 
 }  // namespace
 
-Call::Call(origin::Pool& pool, PeerPtr peer, Duration patience)
+Call::Call(upstream::Pool& pool, PeerPtr peer, Duration patience)
     : pool_(pool),
       peer_(std::move(peer)),
       way_(peer_->way()),
@@ -86,7 +86,7 @@ Task<std::string> Call::connect() {
   const net::Resolved resolved = co_await way_.server->addresses(pool_.loop());
   std::string failure = resolved.error;
   for (const IpAddress& address : resolved.addresses) {
-    connection_ = std::make_unique<origin::Connection>(pool_.loop(), way_.server, address);
+    connection_ = std::make_unique<upstream::Connection>(pool_.loop(), way_.server, address);
     net::Stream& stream = connection_->stream;
     IoStatus status = co_await stream.connect(address, target.port, timeout);
     if (status == IoStatus::ok && way_.link->tls) {
@@ -95,7 +95,7 @@ Task<std::string> Call::connect() {
     }
     if (status == IoStatus::ok) {
       const std::string_view refusal =
-          co_await greet(*connection_, peer_->name(), settings_.secret, timeout);
+          co_await start_handshake(*connection_, peer_->name(), settings_.secret, timeout);
       co_return std::string(refusal);
     }
     failure = status == IoStatus::failed ? stream.error() : "";
@@ -152,19 +152,19 @@ void Call::suspect() {
   if (blames_) peer_->suspect();
 }
 
-Task<Said> Call::run_errand(std::string request) {
-  Said said;
+Task<RpcResult> Call::run_rpc(std::string request) {
+  RpcResult said;
   for (bool going = co_await ask(std::move(request)); going;) {
     const net::BodyPiece piece = co_await read_body();
     said.body += piece.bytes;
     if (piece.status == IoStatus::closed) said.status = response_.status;
-    going = piece.status == IoStatus::ok && said.body.size() <= kLargestErrand;
+    going = piece.status == IoStatus::ok && said.body.size() <= kLargestRpc;
   }
   co_return said;
 }
 
-Task<std::vector<Said>> ask_all(origin::Pool& pool, std::vector<PeerPtr> peers, std::string request,
-                                Duration timeout) {
+Task<std::vector<RpcResult>> ask_all(upstream::Pool& pool, std::vector<PeerPtr> peers,
+                                     std::string request, Duration timeout) {
   const auto round = std::make_shared<Round>();
   round->answers.resize(peers.size());
   round->pending = peers.size();

@@ -4,8 +4,8 @@
 
 namespace larder::cluster {
 
-// A peer's answer to an errand.
-struct Said {
+// A peer's answer to an rpc.
+struct RpcResult {
   int status = 0;  // Zero if none came.
   std::string body;
 };
@@ -14,7 +14,7 @@ struct Said {
 // waiting for the origin, so it is probed, and given up on when that fails or after `patience`.
 class Call {
  public:
-  Call(origin::Pool& pool, PeerPtr peer, Duration patience);
+  Call(upstream::Pool& pool, PeerPtr peer, Duration patience);
   ~Call();
   Call(const Call&) = delete;
   Call& operator=(const Call&) = delete;
@@ -32,7 +32,7 @@ class Call {
   net::Task<net::BodyPiece> read_body();
   bool has_more_waiting() const { return !connection_->reader.unread().empty(); }
 
-  net::Task<Said> run_errand(std::string request);
+  net::Task<RpcResult> run_rpc(std::string request);
 
  private:
   net::Task<bool> exchange(std::string_view request);
@@ -42,7 +42,7 @@ class Call {
   Duration now() const { return pool_.loop().clock().monotonic(); }
   Duration step() const;
 
-  origin::Pool& pool_;
+  upstream::Pool& pool_;
   PeerPtr peer_;
   Peer::Way way_;
   const config::Cluster& settings_;
@@ -51,13 +51,13 @@ class Call {
   bool blames_ = true;
   bool is_head_ = false;
   bool hung_up_ = false;
-  std::unique_ptr<origin::Connection> connection_;
+  std::unique_ptr<upstream::Connection> connection_;
   http::Response response_;
   std::optional<net::ClientWatch> client_watch_;
 };
 
-// Runs one errand on all of `peers` at once, and gives what each has said within `timeout`.
-net::Task<std::vector<Said>> ask_all(origin::Pool& pool, std::vector<PeerPtr> peers,
-                                     std::string request, Duration timeout);
+// Runs one rpc on all of `peers` at once, and gives what each has said within `timeout`.
+net::Task<std::vector<RpcResult>> ask_all(upstream::Pool& pool, std::vector<PeerPtr> peers,
+                                          std::string request, Duration timeout);
 
 }  // namespace larder::cluster

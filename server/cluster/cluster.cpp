@@ -76,12 +76,12 @@ std::vector<View::Absent> absent_from(const ring::Ring& ring, const View& before
   return absent;
 }
 
-net::Task<> gather_standings(origin::Pool& pool, ViewPtr view, Duration timeout,
+net::Task<> gather_standings(upstream::Pool& pool, ViewPtr view, Duration timeout,
                              Host::OnStandings done) {
-  std::vector<Said> answers =
-      co_await ask_all(pool, view->others(), write_errand(kStanding, ""), timeout);
+  std::vector<RpcResult> answers =
+      co_await ask_all(pool, view->others(), write_rpc(kStanding, ""), timeout);
   std::vector<std::string> standings;
-  for (Said& said : answers) {
+  for (RpcResult& said : answers) {
     if (said.status == 200) standings.push_back(std::move(said.body));
   }
   if (!pool.loop().stopping()) done(std::move(standings));
@@ -90,8 +90,8 @@ net::Task<> gather_standings(origin::Pool& pool, ViewPtr view, Duration timeout,
 }  // namespace
 
 Cluster::Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home,
-                 origin::Dns& dns)
-    : commons_(cache, controller, home.clock()), home_(home), dns_(dns) {
+                 upstream::Dns& dns)
+    : cluster_(cache, controller, home.clock()), home_(home), dns_(dns) {
   home.post([this] {
     home_.loop().spawn(keep_watch());
     home_.loop().spawn(keep_saving());
@@ -127,7 +127,7 @@ void Cluster::configure(const config::Config& config, std::shared_ptr<const Link
     view_.reset();
     coordinator_.reset();
     list_ = nullptr;
-    commons_.hot_copies.clear(commons_.clock.monotonic());
+    cluster_.hot_copies.clear(cluster_.clock.monotonic());
     for (Branch& branch : branches_) branch.set_view(nullptr);
     return;
   }
@@ -148,7 +148,7 @@ void Cluster::start_coordinator(const config::Config& config) {
     coordinator = etcd::make_coordinator(resolved);
   } else {
     if (!queue_file_) open_queue_file(resolved);
-    const auto list = std::make_shared<FixedList>(*resolved.cluster, commons_.clock);
+    const auto list = std::make_shared<FixedList>(*resolved.cluster, cluster_.clock);
     list_ = list.get();
     coordinator = list;
   }
@@ -167,14 +167,14 @@ void Cluster::open_queue_file(const config::Config& config) {
   auto file = std::make_unique<QueueFile>(directory, [this] { return queued_purges(); });
   const QueuedPurges saved = file->load();
   const auto restored = std::make_shared<View>(View{.ring = std::make_shared<const ring::Ring>()});
-  const Duration until = commons_.clock.monotonic() + kAbsenceTime;
+  const Duration until = cluster_.clock.monotonic() + kAbsenceTime;
 
   const std::lock_guard lock(mutex_);
-  for (const auto& [name, notice] : saved.queues) {
+  for (const auto& [name, batch] : saved.queues) {
     if (name == link_->self) continue;
-    restored->absent.push_back({std::make_shared<Peer>(name, home_, dns_, notice), until});
+    restored->absent.push_back({std::make_shared<Peer>(name, home_, dns_, batch), until});
     // It may have been taken out of the list while this node was stopped.
-    departures_.restore({name, notice.expire_all || !notice.purges.empty()});
+    departures_.restore({name, batch.expire_all || !batch.purges.empty()});
   }
   for (const QueuedPurges::Departure& departure : saved.departures) departures_.restore(departure);
   restored_ = restored;
@@ -184,7 +184,7 @@ void Cluster::open_queue_file(const config::Config& config) {
 QueuedPurges Cluster::queued_purges() const {
   std::unique_lock lock(mutex_);
   const ViewPtr current = view_ ? view_ : restored_;
-  QueuedPurges queued{.departures = departures_.list(commons_.cache.purges_asked)};
+  QueuedPurges queued{.departures = departures_.list(cluster_.cache.purges_asked)};
   lock.unlock();
   if (!current) return queued;
   for (const PeerPtr& peer : current->others()) {
@@ -206,7 +206,7 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
   const auto view = std::make_shared<View>(View{link_, coordinator_, std::move(ring)});
   view->self = view->ring->find(link_->self);
   view->shares = view->ring->shares();
-  const Duration now = commons_.clock.monotonic();
+  const Duration now = cluster_.clock.monotonic();
   view->earlier = earlier_rings(view_.get(), std::move(previous), now);
   view->is_balanced = settings.etcd && settings.dispatch == config::Dispatch::adaptive;
   // A dispatcher that is in nobody's list would not hear of purges.
@@ -221,7 +221,7 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
     PeerPtr& peer = view->peers.emplace_back(before ? before->known_peer(member.name) : nullptr);
     if (&member == view->self) continue;
     const bool has_lost_purges =
-        departures_.take(member.name, commons_.cache.purges_asked) && !peer;
+        departures_.take(member.name, cluster_.cache.purges_asked) && !peer;
     if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
     if (peer->set_link(link_)) relinked.push_back(peer);
     if (has_lost_purges) peer->owe_expiry();
@@ -242,7 +242,7 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
 void Cluster::note_departures(const ring::Ring& next) {
   for (const PeerPtr& peer : view_->others()) {
     if (next.find(peer->name()) != nullptr) continue;
-    departures_.note(peer->name(), commons_.cache.purges_asked - peer->owed());
+    departures_.note(peer->name(), cluster_.cache.purges_asked - peer->owed());
   }
 }
 
@@ -267,7 +267,7 @@ void Cluster::stop() {
 
 net::Task<> Cluster::keep_watch() {
   for (bool running = co_await home_.loop().sleep(kWatchInterval); running;) {
-    commons_.hot_copies.drop_expired(commons_.clock.monotonic());
+    cluster_.hot_copies.drop_expired(cluster_.clock.monotonic());
     if (const ViewPtr current = view()) {
       for (const PeerPtr& peer : current->others()) peer->suspect();
     }
@@ -287,7 +287,7 @@ net::Task<> Cluster::keep_saving() {
 void Cluster::forget_the_long_absent() {
   const std::lock_guard lock(mutex_);
   if (!view_ || view_->absent.empty()) return;
-  if (commons_.clock.monotonic() >= view_->absent.back().owed_until) publish(view_->ring, nullptr);
+  if (cluster_.clock.monotonic() >= view_->absent.back().owed_until) publish(view_->ring, nullptr);
 }
 
 bool Cluster::has_been_ready() const {
@@ -299,13 +299,13 @@ bool Cluster::has_been_ready() const {
 std::shared_ptr<const Status> Cluster::status() const {
   const ViewPtr current = view();
   if (!current) return nullptr;
-  const auto& counted = commons_.tally;
+  const auto& counted = cluster_.tally;
   Status status{.self = current->link->self,
                 .coordination = current->coordinator->status(),
                 .tally = {counted.forwarded, counted.served, counted.hot_hits, counted.failovers,
                           counted.resumed, counted.handovers, counted.vain_handovers,
                           counted.refused_peers, counted.unreached_purges},
-                .hot_bytes = commons_.hot_copies.bytes()};
+                .hot_bytes = cluster_.hot_copies.bytes()};
   for (const ring::Member& member : current->ring->members()) {
     const PeerPtr& peer = current->peer(member);
     status.members.push_back({member.name, member.weight,
@@ -316,19 +316,19 @@ std::shared_ptr<const Status> Cluster::status() const {
 }
 
 net::Task<cache::PurgeAdmission> Cluster::admit(net::Loop& loop, cache::Purge purge) {
-  return commons_.controller.admit(loop, std::move(purge));
+  return cluster_.controller.admit(loop, std::move(purge));
 }
 
 net::Task<cache::PurgeResult> Cluster::purge(net::Loop& loop, cache::Purge purge) {
-  ++commons_.cache.purges_asked;
+  ++cluster_.cache.purges_asked;
   ViewPtr current = view();
-  if (!current) return commons_.controller.purge(loop, std::move(purge));
-  return purge_everywhere(home_, commons_, std::move(current),
-                          cache::normalised(*commons_.controller.site(), std::move(purge)));
+  if (!current) return cluster_.controller.purge(loop, std::move(purge));
+  return purge_everywhere(home_, cluster_, std::move(current),
+                          cache::normalised(*cluster_.controller.site(), std::move(purge)));
 }
 
 net::Task<cache::Inspection> Cluster::inspect(net::Loop& loop, std::string url) {
-  cache::Inspection inspection = co_await commons_.controller.inspect(loop, std::move(url));
+  cache::Inspection inspection = co_await cluster_.controller.inspect(loop, std::move(url));
   const ViewPtr current = view();
   const ring::Member* owner =
       current ? current->ring->owner(ring::key_hash(inspection.key)) : nullptr;
@@ -337,23 +337,23 @@ net::Task<cache::Inspection> Cluster::inspect(net::Loop& loop, std::string url) 
 }
 
 void Cluster::apply_purge(const cache::Purge& purge, OnDurable done) {
-  purge_here(commons_, *link(), cache::normalised(*commons_.controller.site(), purge), done);
+  purge_here(cluster_, *link(), cache::normalised(*cluster_.controller.site(), purge), done);
 }
 
 void Cluster::expire_all(OnDurable done) {
-  expire_here(commons_, done);
+  expire_here(cluster_, done);
 }
 
 void Cluster::forbid_stale_before(Time time) {
-  std::atomic<Time>& until = commons_.cache.never_stale_until;
+  std::atomic<Time>& until = cluster_.cache.never_stale_until;
   until = std::max(until.load(), time);
 }
 
 std::string Cluster::take_summary() {
   const ViewPtr current = view();
   if (!current || current->settings().dispatcher) return {};
-  const std::uint64_t capacity = commons_.cache.store.stats().capacity;
-  return commons_.recorder.take(current->link->self, capacity, current->peers.size()).serialise();
+  const std::uint64_t capacity = cluster_.cache.store.stats().capacity;
+  return cluster_.recorder.take(current->link->self, capacity, current->peers.size()).serialise();
 }
 
 void Cluster::ask_standings(Duration timeout, OnStandings done) {

@@ -14,13 +14,13 @@ class FixedList;
 class Cluster final : public cache::Control, Host {
  public:
   // `home` is the admin listener's loop, which also probes the peers.
-  Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home, origin::Dns& dns);
+  Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home, upstream::Dns& dns);
   ~Cluster() override;
   Cluster(const Cluster&) = delete;
   Cluster& operator=(const Cluster&) = delete;
 
   // What the listeners should serve in place of `proxy`. Call it before configure().
-  net::Handler& add_thread(cache::Proxy& proxy) { return branches_.emplace_back(commons_, proxy); }
+  net::Handler& add_thread(cache::Proxy& proxy) { return branches_.emplace_back(cluster_, proxy); }
 
   // The part of a start or a reload that may fail, with UserError. It changes nothing. What needs a
   // restart stays as it was. `bound` has the addresses of the node's listeners.
@@ -61,9 +61,9 @@ class Cluster final : public cache::Control, Host {
   net::Task<> keep_saving();
   void forget_the_long_absent();
 
-  Commons commons_;
-  origin::Pool home_;
-  origin::Dns& dns_;
+  ClusterState cluster_;
+  upstream::Pool home_;
+  upstream::Dns& dns_;
   std::deque<Branch> branches_;
   bool started_ = false;
   bool stopped_ = false;

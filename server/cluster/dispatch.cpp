@@ -14,9 +14,9 @@
 namespace larder::cluster {
 namespace {
 
-using cache::Outcome;
 using net::IoStatus;
 using net::Task;
+using telemetry::Outcome;
 
 // The owner and those that stand in for it.
 constexpr std::size_t kInLine = 3;
@@ -44,8 +44,8 @@ net::ResponseHead head_of(const http::Response& response) {
 // Each step gives true once the client is answered or gone, and false to try the next source.
 class Dispatch {
  public:
-  Dispatch(Commons& commons, const View& view, cache::Visit& visit)
-      : commons_(commons),
+  Dispatch(ClusterState& cluster, const View& view, cache::Visit& visit)
+      : cluster_(cluster),
         view_(view),
         visit_(visit),
         clock_(visit.worker.clock()),
@@ -53,16 +53,16 @@ class Dispatch {
 
   Task<bool> run() {
     hot_ = view_.keeps_hot_copies && view_.coordinator->may_serve() &&
-           commons_.hot_copies.count(hash_, clock_.monotonic(), view_.settings().hot_ttl);
+           cluster_.hot_copies.count(hash_, clock_.monotonic(), view_.settings().hot_ttl);
     if (const auto copy = usable_hot_copy()) co_return co_await serve_hot(*copy);
-    const cache::Note note = commons_.cache.notes.find(visit_.key);
+    const cache::Note note = cluster_.cache.notes.find(visit_.key);
     if (note.personal == cache::Note::Personal::everybody && view_.may_use_store()) co_return false;
 
     // Finding those in line takes time in the number of members, and is seldom needed.
     const ring::Member* const owner = view_.ring->owner(hash_);
     bool answered = co_await ask(owner);
     if (answered) co_return true;
-    ++commons_.tally.failovers;
+    ++cluster_.tally.failovers;
     std::array<const ring::Member*, kInLine> line{};
     for (const ring::Member* member : view_.ring->owners(hash_, line)) {
       if (member == view_.self && view_.may_use_store()) break;
@@ -76,18 +76,18 @@ class Dispatch {
   std::shared_ptr<const HotCopy> usable_hot_copy() {
     if (!hot_) return nullptr;
     const Duration now = clock_.monotonic();
-    auto copy = commons_.hot_copies.find(visit_.key, visit_.request.fields, visit_.codings, now);
+    auto copy = cluster_.hot_copies.find(visit_.key, visit_.request.fields, visit_.codings, now);
     if (copy && visit_.cookie_rules_out(copy->fields)) return nullptr;
     const bool usable =
         copy && copy->rules_id == visit_.route->rules_id &&
         copy->freshness.reuse(visit_.directives, clock_.now()) == http::Reuse::fresh &&
-        !commons_.recent_purges.cover(copy->key, copy->tags, copy->origin_asked, now);
+        !cluster_.recent_purges.cover(copy->key, copy->tags, copy->origin_asked, now);
     passed_over_copy_ = copy && !usable;
     return usable ? copy : nullptr;
   }
 
   Task<bool> serve_hot(const HotCopy& copy) {
-    ++commons_.tally.hot_hits;
+    ++cluster_.tally.hot_hits;
     visit_.report.outcome = Outcome::hit;
     visit_.report.peer = visit_.scratch.peer = copy.owner;
     visit_.status.detail = "hot-copy";
@@ -120,11 +120,11 @@ class Dispatch {
 
   std::string request_text() {
     if (splice_) splice_->start_again();
-    const Asking asking{.position = view_.coordinator->position(),
-                        .client = {visit_.exchange.client().address, visit_.url.tls},
-                        .from_trusted_proxy = visit_.from_trusted_proxy,
-                        .version = visit_.request.version,
-                        .nonce = visit_.nonce()};
+    const PeerRequestInfo asking{.position = view_.coordinator->position(),
+                                 .client = {visit_.exchange.client().address, visit_.url.tls},
+                                 .from_trusted_proxy = visit_.from_trusted_proxy,
+                                 .version = visit_.request.version,
+                                 .nonce = visit_.nonce()};
     return write_request(splice_ ? splice_->request() : visit_.request, asking);
   }
 
@@ -139,13 +139,14 @@ class Dispatch {
       answered = co_await call.read_head();
     }
     if (!answered) co_return false;
-    const std::optional<Account> account = take_account(response.fields, clock_.now());
+    const std::optional<PeerResponseInfo> account =
+        take_response_info(response.fields, clock_.now());
     if (!account) co_return false;
     // Or the next client would get an older version than this one does.
     const bool may_be_newer = account->status.forward != http::Forward::none &&
-                              account->detail != http::to_string(http::Refusal::cookie);
+                              account->detail != http::to_string(http::NotStorable::cookie);
     if (passed_over_copy_ || (hot_ && may_be_newer)) {
-      commons_.hot_copies.withdraw(visit_.key);
+      cluster_.hot_copies.withdraw(visit_.key);
     }
     is_stream_ = http::is_endless_stream(response.fields);
     if (is_stream_) call.become_stream(visit_.site->limits.tunnel_timeout, visit_.exchange);
@@ -162,28 +163,29 @@ class Dispatch {
     co_return co_await relay_in_pieces(call);
   }
 
-  bool may_keep(const http::Response& response, const Account& account) const {
+  bool may_keep(const http::Response& response, const PeerResponseInfo& account) const {
     return hot_ && account.outcome == Outcome::hit && account.freshness &&
            visit_.request.is_get() && !visit_.directives.no_store &&
            !visit_.request.fields.has("Range") && response.status != 304;
   }
 
   std::optional<std::uint64_t> size_to_gather(const http::Response& response,
-                                              const Account& account) const {
+                                              const PeerResponseInfo& account) const {
     if (visit_.request.is_head() || !http::status_allows_body(response.status)) return 0;
     // What the owner is still fetching goes on as it comes.
     const bool is_live = account.outcome == Outcome::miss || account.outcome == Outcome::bypass ||
                          account.outcome == Outcome::collapsed;
-    const std::uint64_t most = is_live || commons_.gathered_bytes >= kMostGathered ? 0
+    const std::uint64_t most = is_live || cluster_.gathered_bytes >= kMostGathered ? 0
                                : may_keep(response, account) ? HotCopies::kLargest
                                                              : kLargestGathered;
     return response.content_length.value_or(UINT64_MAX) <= most ? response.content_length
                                                                 : std::nullopt;
   }
 
-  Task<bool> relay_whole(Call& call, const Peer& peer, const Account& account, std::uint64_t size) {
-    commons_.gathered_bytes += size;
-    const absl::Cleanup uncount = [&] { commons_.gathered_bytes -= size; };
+  Task<bool> relay_whole(Call& call, const Peer& peer, const PeerResponseInfo& account,
+                         std::uint64_t size) {
+    cluster_.gathered_bytes += size;
+    const absl::Cleanup uncount = [&] { cluster_.gathered_bytes -= size; };
     std::string gathered;
     std::string_view body;
     while (body.size() < size) {
@@ -212,15 +214,15 @@ class Dispatch {
       wanted = co_await splice_->send(piece.bytes, last);
       if (last) break;
     }
-    cache::RequestReport& report = visit_.report;
+    telemetry::RequestReport& report = visit_.report;
     if (report.complete && !report.object_bytes) report.object_bytes = report.body_bytes;
     // No other source can repeat an event stream. Its client knows how to reconnect.
     if (splice_->is_over() || is_stream_) co_return true;
-    if (!std::exchange(broke_off_, true)) ++commons_.tally.resumed;
+    if (!std::exchange(broke_off_, true)) ++cluster_.tally.resumed;
     co_return false;
   }
 
-  void keep(const http::Response& response, const Peer& peer, const Account& account,
+  void keep(const http::Response& response, const Peer& peer, const PeerResponseInfo& account,
             std::string_view body) {
     const Duration now = clock_.monotonic();
     HotCopy copy{.key = visit_.key,
@@ -238,19 +240,20 @@ class Dispatch {
                  .origin_asked = origin_asked_at(account, clock_) - (now - asked_at_),
                  .owner_asked = asked_at_,
                  .until = asked_at_ + view_.settings().hot_ttl};
-    if (commons_.recent_purges.cover(copy.key, copy.tags, copy.origin_asked, now)) return;
+    if (cluster_.recent_purges.cover(copy.key, copy.tags, copy.origin_asked, now)) return;
     // The owner chose by the fields that reached it.
     const http::Fields sent = http::end_to_end(visit_.request.fields);
     copy.selecting_text = cache::selecting_text(copy.vary_names, sent);
     copy.body = body;
-    commons_.hot_copies.keep(std::make_shared<const HotCopy>(std::move(copy)),
+    cluster_.hot_copies.keep(std::make_shared<const HotCopy>(std::move(copy)),
                              view_.settings().hot_size);
   }
 
   // The response and its report become what they would have been at the owner.
-  void start_response(const http::Response& response, const Peer& peer, const Account& account) {
-    ++commons_.tally.forwarded;
-    cache::RequestReport& report = visit_.report;
+  void start_response(const http::Response& response, const Peer& peer,
+                      const PeerResponseInfo& account) {
+    ++cluster_.tally.forwarded;
+    telemetry::RequestReport& report = visit_.report;
     visit_.status = account.status;
     visit_.status.detail = visit_.scratch.reason = account.detail;
     if (account.detail_is_reason) report.reason = visit_.status.detail;
@@ -260,7 +263,7 @@ class Dispatch {
     report.variant = account.variant;
     report.origin_wait = account.origin_wait;
     if (account.personal) {
-      commons_.cache.notes.write(visit_.key, {.personal = cache::Note::Personal::everybody});
+      cluster_.cache.notes.write(visit_.key, {.personal = cache::Note::Personal::everybody});
     }
     visit_.start_response(head_of(response), account.freshness ? &*account.freshness : nullptr);
   }
@@ -286,7 +289,7 @@ class Dispatch {
     co_return true;
   }
 
-  Commons& commons_;
+  ClusterState& cluster_;
   const View& view_;
   cache::Visit& visit_;
   const Clock& clock_;
@@ -301,8 +304,8 @@ class Dispatch {
 
 }  // namespace
 
-Task<bool> dispatch(Commons& commons, ViewPtr view, cache::Visit& visit) {
-  Dispatch story(commons, *view, visit);
+Task<bool> dispatch(ClusterState& cluster, ViewPtr view, cache::Visit& visit) {
+  Dispatch story(cluster, *view, visit);
   co_return co_await story.run();
 }
 

@@ -16,8 +16,8 @@ constexpr std::uint64_t kLargestLoanForARange = 16 * kMiB;
 class PeerLoan final : public cache::Loan {
  public:
   PeerLoan(cache::Worker& worker, const cache::Order& order, std::unique_ptr<Call> call,
-           const Account& account, Commons& commons)
-      : tally_(commons.tally),
+           const PeerResponseInfo& account, ClusterState& cluster)
+      : tally_(cluster.tally),
         call_(std::move(call)),
         fields_(call_->response().fields),
         reply_{.status = call_->response().status,
@@ -87,18 +87,18 @@ std::string request_for_loan(const cache::Order& order, const http::Url& url, Po
   http::remove_conditions(request.fields);
   request.fields.set("Accept-Encoding", http::accept_encoding_value(order.codings));
   return write_request(request,
-                       {.as_loan = true, .position = position, .client = {.tls = url.tls}});
+                       {.for_peer_fill = true, .position = position, .client = {.tls = url.tls}});
 }
 
 }  // namespace
 
-net::Task<std::unique_ptr<cache::Loan>> borrow(Commons& commons, ViewPtr view,
+net::Task<std::unique_ptr<cache::Loan>> borrow(ClusterState& cluster, ViewPtr view,
                                                cache::Worker& worker, const cache::Order& order) {
   const Clock& clock = worker.clock();
   const Duration began = clock.monotonic();
   PeerPtr lender = former_owner(*view, ring::key_hash(order.key), began);
   const auto url = lender && may_borrow_for(order) ? http::split_url(order.key) : std::nullopt;
-  if (!url || commons.cache.notes.find(order.key).personal == cache::Note::Personal::everybody) {
+  if (!url || cluster.cache.notes.find(order.key).personal == cache::Note::Personal::everybody) {
     co_return nullptr;
   }
 
@@ -106,17 +106,17 @@ net::Task<std::unique_ptr<cache::Loan>> borrow(Commons& commons, ViewPtr view,
   http::Response& response = call->response();
   const bool answered =
       co_await call->ask(request_for_loan(order, *url, view->coordinator->position()));
-  const auto account = answered ? take_account(response.fields, clock.now()) : std::nullopt;
+  const auto account = answered ? take_response_info(response.fields, clock.now()) : std::nullopt;
   bool usable = account && account->freshness &&
                 (!order.slice || response.content_length <= kLargestLoanForARange);
   if (usable) {
     const Duration now = clock.monotonic();
-    usable = !commons.recent_purges.cover(order.key, http::response_tags(response.fields),
+    usable = !cluster.recent_purges.cover(order.key, http::response_tags(response.fields),
                                           origin_asked_at(*account, clock) - (now - began), now);
   }
   if (usable)
-    co_return std::make_unique<PeerLoan>(worker, order, std::move(call), *account, commons);
-  ++commons.tally.vain_handovers;
+    co_return std::make_unique<PeerLoan>(worker, order, std::move(call), *account, cluster);
+  ++cluster.tally.vain_handovers;
   co_return nullptr;
 }
 

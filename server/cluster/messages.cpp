@@ -79,21 +79,21 @@ std::optional<http::Freshness> read_freshness(std::string_view word, Time now) {
 
 }  // namespace
 
-std::string write_request(const http::Request& request, const Asking& asking) {
+std::string write_request(const http::Request& request, const PeerRequestInfo& asking) {
   http::Fields fields = http::end_to_end(request.fields);
   fields.remove("Expect");
   // HTTP/2 may have left it out, and an absolute target overrules it.
   if (fields.get("Host") != request.host) fields.set("Host", request.host);
   return fmt::format("{} {} HTTP/1.1\r\n{}: {:d} {} {} {:d} {:d} {} {}\r\n{}\r\n", request.method,
-                     request.target, kAskingField, asking.as_loan, asking.position,
+                     request.target, kAskingField, asking.for_peer_fill, asking.position,
                      asking.client.address.to_string(), asking.client.tls,
                      asking.from_trusted_proxy, static_cast<int>(asking.version), asking.nonce,
                      fields.wire());
 }
 
-std::optional<Asking> take_asking(http::Request& request) {
+std::optional<PeerRequestInfo> take_request_info(http::Request& request) {
   Words words(first_value(request.fields, kAskingField));
-  Asking asking{.as_loan = words.flag(), .position = words.number()};
+  PeerRequestInfo asking{.for_peer_fill = words.flag(), .position = words.number()};
   const auto address = IpAddress::parse(words.text());
   asking.client = {address.value_or(IpAddress()), words.flag()};
   asking.from_trusted_proxy = words.flag();
@@ -105,7 +105,7 @@ std::optional<Asking> take_asking(http::Request& request) {
   return asking;
 }
 
-http::Fields write_account(const Account& account, Time now) {
+http::Fields write_response_info(const PeerResponseInfo& account, Time now) {
   const http::CacheStatus& status = account.status;
   const std::string freshness = account.freshness ? write_freshness(*account.freshness, now) : "";
   http::Fields fields;
@@ -120,9 +120,9 @@ http::Fields write_account(const Account& account, Time now) {
   return fields;
 }
 
-std::optional<Account> take_account(http::Fields& fields, Time now) {
+std::optional<PeerResponseInfo> take_response_info(http::Fields& fields, Time now) {
   Words words(first_value(fields, kAccountField));
-  Account account{.outcome = words.up_to(cache::Outcome::local)};
+  PeerResponseInfo account{.outcome = words.up_to(telemetry::Outcome::local)};
   account.status.forward = words.up_to(http::Forward::partial);
   account.status.forward_status = static_cast<int>(words.number(999));
   account.status.stored = words.flag();
@@ -142,23 +142,23 @@ std::optional<Account> take_account(http::Fields& fields, Time now) {
   return account;
 }
 
-std::string write_errand(std::string_view target, std::string_view body) {
+std::string write_rpc(std::string_view target, std::string_view body) {
   return fmt::format("POST {} HTTP/1.1\r\nHost: peer\r\nContent-Length: {}\r\n\r\n{}", target,
                      body.size(), body);
 }
 
-std::string write_notice(const Notice& notice) {
-  std::string text = fmt::format("{} {:d}\n", notice.position, notice.expire_all);
-  for (const PurgePtr& purge : notice.purges) {
+std::string write_batch(const PurgeBatch& batch) {
+  std::string text = fmt::format("{} {:d}\n", batch.position, batch.expire_all);
+  for (const PurgePtr& purge : batch.purges) {
     text += fmt::format("{} {:d} {}\n{}", static_cast<int>(purge->kind), purge->soft,
                         purge->text.size(), purge->text);
   }
   return text;
 }
 
-std::optional<Notice> read_notice(std::string_view text) {
+std::optional<PurgeBatch> read_batch(std::string_view text) {
   Words first(take_until(text, '\n'));
-  Notice notice{.position = first.number(), .expire_all = first.flag()};
+  PurgeBatch batch{.position = first.number(), .expire_all = first.flag()};
   if (!first.good()) return std::nullopt;
   while (!text.empty()) {
     Words words(take_until(text, '\n'));
@@ -166,9 +166,9 @@ std::optional<Notice> read_notice(std::string_view text) {
     purge.text = text.substr(0, words.number(text.size()));
     if (!words.good()) return std::nullopt;
     text.remove_prefix(purge.text.size());
-    notice.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
+    batch.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
   }
-  return notice;
+  return batch;
 }
 
 }  // namespace larder::cluster

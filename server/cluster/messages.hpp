@@ -5,11 +5,11 @@
 #include <string>
 #include <vector>
 
-#include "server/cache/report.hpp"
 #include "server/cluster/coordinator.hpp"
 #include "server/http/cache_status.hpp"
 #include "server/http/freshness.hpp"
 #include "server/net/exchange.hpp"
+#include "server/telemetry/report.hpp"
 
 // What peers say to each other, in HTTP/1.1, once they have greeted. A client's request and its
 // response each get one field in first place. Only that place counts, so a client or an origin that
@@ -17,8 +17,8 @@
 namespace larder::cluster {
 
 // What the receiving node knows of a request, and the owner cannot see.
-struct Asking {
-  bool as_loan = false;  // For the key's new owner: from the store, or not at all.
+struct PeerRequestInfo {
+  bool for_peer_fill = false;  // For the key's new owner: from the store, or not at all.
   Position position = 0;
   net::Client client;
   bool from_trusted_proxy = false;
@@ -27,13 +27,13 @@ struct Asking {
 };
 
 // `request` with its end-to-end fields, ready to be sent.
-std::string write_request(const http::Request& request, const Asking& asking);
+std::string write_request(const http::Request& request, const PeerRequestInfo& asking);
 // Makes `request` the client's again. Unset if it is no client's.
-std::optional<Asking> take_asking(http::Request& request);
+std::optional<PeerRequestInfo> take_request_info(http::Request& request);
 
 // How the owner came by its response. One without this is a refusal.
-struct Account {
-  cache::Outcome outcome = cache::Outcome::error;
+struct PeerResponseInfo {
+  telemetry::Outcome outcome = telemetry::Outcome::error;
   http::CacheStatus status;  // Its `detail` is not set: see the next.
   std::string detail;
   bool detail_is_reason = false;
@@ -46,29 +46,29 @@ struct Account {
 };
 
 // Times travel as distances from `now`, so the nodes' clocks need not agree.
-http::Fields write_account(const Account& account, Time now);
+http::Fields write_response_info(const PeerResponseInfo& account, Time now);
 // Leaves `fields` with the end-to-end fields of the response itself.
-std::optional<Account> take_account(http::Fields& fields, Time now);
+std::optional<PeerResponseInfo> take_response_info(http::Fields& fields, Time now);
 
 // The requests that nodes make for themselves. Each is a POST.
 inline constexpr std::string_view kHello = "/hello";  // The body is the caller's name.
 inline constexpr std::string_view kStanding = "/standing";
-inline constexpr std::string_view kPurge = "/purge";    // A Notice, answered once it is durable.
-inline constexpr std::string_view kNotice = "/notice";  // A Notice, answered once it holds.
-inline constexpr std::size_t kLargestErrand = 4 * kMiB;
+inline constexpr std::string_view kPurge = "/purge";  // A PurgeBatch, answered once it is durable.
+inline constexpr std::string_view kPurgeBatch = "/notice";  // A PurgeBatch, answered once it holds.
+inline constexpr std::size_t kLargestRpc = 4 * kMiB;
 
-std::string write_errand(std::string_view target, std::string_view body);
+std::string write_rpc(std::string_view target, std::string_view body);
 
 using PurgePtr = std::shared_ptr<const cache::Purge>;
 
 // An empty one serves as a probe.
-struct Notice {
+struct PurgeBatch {
   Position position = 0;
   bool expire_all = false;
   std::vector<PurgePtr> purges;
 };
 
-std::string write_notice(const Notice& notice);
-std::optional<Notice> read_notice(std::string_view text);
+std::string write_batch(const PurgeBatch& batch);
+std::optional<PurgeBatch> read_batch(std::string_view text);
 
 }  // namespace larder::cluster

@@ -17,11 +17,11 @@ HostPort address_in(const std::string& name) {
   }
 }
 
-net::Task<> introduce(origin::Pool& pool, PeerPtr peer) {
+net::Task<> introduce(upstream::Pool& pool, PeerPtr peer) {
   const std::shared_ptr<const Link> link = peer->way().link;
   Call call(pool, std::move(peer), link->settings.connect_timeout);
   call.blame_nobody();
-  co_await call.run_errand(write_errand(kHello, link->self));
+  co_await call.run_rpc(write_rpc(kHello, link->self));
 }
 
 }  // namespace
@@ -42,7 +42,8 @@ bool Peer::set_link(std::shared_ptr<const Link> link) {
     const std::lock_guard lock(mutex_);
     if (link == way_.link) return false;
     const ServerUrl url{link->settings.tls, address_in(name_)};
-    way_.server = std::make_shared<origin::Server>(url, link->pooling, home_.loop().clock(), dns_);
+    way_.server =
+        std::make_shared<upstream::Server>(url, link->pooling, home_.loop().clock(), dns_);
     way_.link = std::move(link);
     if (!owed_.empty() || owed_expiry_) start_tending();
   }
@@ -77,7 +78,7 @@ void Peer::say_hello() {
   });
 }
 
-void Peer::owe(std::span<const PurgePtr> purges) {
+void Peer::enqueue(std::span<const PurgePtr> purges) {
   const std::lock_guard lock(mutex_);
   add_owed(purges);
   start_tending();
@@ -99,12 +100,12 @@ std::size_t Peer::owed() const {
   return sending_.purges.size() + owed_.size() + (sending_.expire_all || owed_expiry_ ? 1 : 0);
 }
 
-Notice Peer::queued() const {
+PurgeBatch Peer::queued() const {
   const std::lock_guard lock(mutex_);
-  Notice notice = sending_;
-  notice.expire_all = notice.expire_all || owed_expiry_;
-  notice.purges.insert(notice.purges.end(), owed_.begin(), owed_.end());
-  return notice;
+  PurgeBatch batch = sending_;
+  batch.expire_all = batch.expire_all || owed_expiry_;
+  batch.purges.insert(batch.purges.end(), owed_.begin(), owed_.end());
+  return batch;
 }
 
 void Peer::add_owed(std::span<const PurgePtr> purges) {
@@ -114,7 +115,7 @@ void Peer::add_owed(std::span<const PurgePtr> purges) {
   owed_expiry_ = true;
 }
 
-Notice Peer::take_owed() {
+PurgeBatch Peer::take_owed() {
   const std::lock_guard lock(mutex_);
   sending_.expire_all = std::exchange(owed_expiry_, false);
   for (std::size_t bytes = 0; !owed_.empty() && bytes < kBytesInADelivery; owed_.pop_front()) {
@@ -125,7 +126,7 @@ Notice Peer::take_owed() {
 
 void Peer::end_delivery(bool delivered) {
   const std::lock_guard lock(mutex_);
-  const Notice sent = std::exchange(sending_, {});
+  const PurgeBatch sent = std::exchange(sending_, {});
   answers_ = delivered;
   if (delivered) return;
   owed_expiry_ = owed_expiry_ || sent.expire_all;
@@ -152,9 +153,9 @@ bool Peer::stop_tending_if_done() {
 net::Task<bool> Peer::deliver() {
   std::string failure;
   try {
-    std::string request = write_errand(kNotice, write_notice(take_owed()));
+    std::string request = write_rpc(kPurgeBatch, write_batch(take_owed()));
     Call call(home_, shared_from_this(), way().link->settings.connect_timeout);
-    const Said said = co_await call.run_errand(std::move(request));
+    const RpcResult said = co_await call.run_rpc(std::move(request));
     if (said.status != 200) {
       failure = said.status == 0 ? "it did not answer a probe" : "its store is not answering";
     }
@@ -169,7 +170,7 @@ net::Task<bool> Peer::deliver() {
 }
 
 // It holds the peer only while it talks to it, so one that has left the ring is soon forgotten.
-net::Task<> Peer::tend(std::weak_ptr<Peer> tended, origin::Pool& home, bool after_a_pause) {
+net::Task<> Peer::tend(std::weak_ptr<Peer> tended, upstream::Pool& home, bool after_a_pause) {
   for (PeerPtr peer; !home.loop().stopping() && (peer = tended.lock());) {
     if (std::exchange(after_a_pause, false)) {
       const std::shared_ptr<net::Signal> retry = peer->retry_;

@@ -5,7 +5,7 @@
 
 #include "server/cluster/messages.hpp"
 #include "server/net/tls.hpp"
-#include "server/origin/pool.hpp"
+#include "server/upstream/pool.hpp"
 
 namespace larder::cluster {
 
@@ -27,11 +27,11 @@ class Peer : public std::enable_shared_from_this<Peer> {
  public:
   struct Way {
     std::shared_ptr<const Link> link;
-    std::shared_ptr<origin::Server> server;  // Its port is 0 if the name is no address.
+    std::shared_ptr<upstream::Server> server;  // Its port is 0 if the name is no address.
   };
 
   // `queued` is from before a restart. Its delivery starts with the first set_link().
-  Peer(std::string name, origin::Pool& home, origin::Dns& dns, const Notice& queued = {})
+  Peer(std::string name, upstream::Pool& home, upstream::Dns& dns, const PurgeBatch& queued = {})
       : name_(std::move(name)),
         home_(home),
         dns_(dns),
@@ -57,26 +57,26 @@ class Peer : public std::enable_shared_from_this<Peer> {
 
   // To be delivered as soon as it answers. If too many wait, it is told to expire all that it
   // holds.
-  void owe(std::span<const PurgePtr> purges);
+  void enqueue(std::span<const PurgePtr> purges);
   void owe_expiry();
   // Keeps it out of use until it has taken what it is owed, if it is owed anything.
   void await_delivery();
   // These include the purges that are on their way to it.
   std::size_t owed() const;
-  Notice queued() const;
+  PurgeBatch queued() const;
 
  private:
-  static net::Task<> tend(std::weak_ptr<Peer> tended, origin::Pool& home, bool after_a_pause);
+  static net::Task<> tend(std::weak_ptr<Peer> tended, upstream::Pool& home, bool after_a_pause);
   net::Task<bool> deliver();
   void start_tending();
   bool stop_tending_if_done();
-  Notice take_owed();
+  PurgeBatch take_owed();
   void end_delivery(bool delivered);
   void add_owed(std::span<const PurgePtr> purges);
 
   const std::string name_;
-  origin::Pool& home_;
-  origin::Dns& dns_;
+  upstream::Pool& home_;
+  upstream::Dns& dns_;
   const std::shared_ptr<net::Signal> retry_ = net::Signal::make(home_.loop());
   std::atomic<bool> up_{true};
   std::atomic<bool> answers_{true};
@@ -87,7 +87,7 @@ class Peer : public std::enable_shared_from_this<Peer> {
   Duration next_probe_ = Duration::min();
   std::deque<PurgePtr> owed_;
   bool owed_expiry_ = false;
-  Notice sending_;  // Taken from the two above, and not confirmed yet.
+  PurgeBatch sending_;  // Taken from the two above, and not confirmed yet.
 };
 
 using PeerPtr = std::shared_ptr<Peer>;

@@ -18,17 +18,17 @@ using net::Task;
 // others hear a moment later, in batches.
 constexpr std::size_t kMostAwaited = 8;
 
-Task<bool> purge_here_durably(net::Loop& loop, Commons& commons, const Link& link,
+Task<bool> purge_here_durably(net::Loop& loop, ClusterState& cluster, const Link& link,
                               const cache::Purge& purge) {
   net::Completion<bool> saving(loop);
-  purge_here(commons, link, purge, saving.callback());
+  purge_here(cluster, link, purge, saving.callback());
   co_return co_await saving.get();
 }
 
 // This node's routes have the last word on its keys.
-std::optional<cache::Purge> as_keyed_here(Commons& commons, const cache::Purge& purge) {
+std::optional<cache::Purge> as_keyed_here(ClusterState& cluster, const cache::Purge& purge) {
   try {
-    return cache::normalised(*commons.controller.site(), purge);
+    return cache::normalised(*cluster.controller.site(), purge);
   } catch (const UserError& error) {
     log::warning("a peer's purge was left out: {}", error.what());
     return std::nullopt;
@@ -36,9 +36,9 @@ std::optional<cache::Purge> as_keyed_here(Commons& commons, const cache::Purge& 
 }
 
 // With etcd they read the log.
-void owe_to_the_unlisted(const View& view, const Notice& notice) {
+void owe_to_the_unlisted(const View& view, const PurgeBatch& batch) {
   if (view.settings().etcd) return;
-  for (const View::Absent& absent : view.absent) absent.peer->owe(notice.purges);
+  for (const View::Absent& absent : view.absent) absent.peer->enqueue(batch.purges);
 }
 
 Task<> save_queues(net::Loop& loop, QueueFile& file) {
@@ -47,30 +47,30 @@ Task<> save_queues(net::Loop& loop, QueueFile& file) {
   co_await saved->join();
 }
 
-void make_up_for_lost_purges(Commons& commons, const View& view) {
+void make_up_for_lost_purges(ClusterState& cluster, const View& view) {
   const bool has_etcd = view.settings().etcd.has_value();
   log::warning("this node missed more purges than a peer could keep: all that it holds is {}",
                has_etcd ? "stale" : "dropped");
-  commons.cache.never_stale_until = commons.clock.now();
-  if (has_etcd) return expire_here(commons, {});
+  cluster.cache.never_stale_until = cluster.clock.now();
+  if (has_etcd) return expire_here(cluster, {});
   // A list keeps no state, so a restart would forget that these must not be served stale.
-  commons.hot_copies.clear(commons.clock.monotonic());
-  commons.cache.store.purge(store::PurgeKind::prefix, "", false, {});
+  cluster.hot_copies.clear(cluster.clock.monotonic());
+  cluster.cache.store.purge(store::PurgeKind::prefix, "", false, {});
 }
 
 }  // namespace
 
-void purge_here(Commons& commons, const Link& link, const cache::Purge& purge,
+void purge_here(ClusterState& cluster, const Link& link, const cache::Purge& purge,
                 const Host::OnDurable& done) {
-  // First, so that a fill is held either by this or by its ticket.
-  commons.recent_purges.note(purge, commons.clock.monotonic(),
+  // First, so that a fill is held either by this or by its fence.
+  cluster.recent_purges.note(purge, cluster.clock.monotonic(),
                              link.settings.purge_timeout + link.settings.hot_ttl);
-  cache::apply_purge(commons.cache.store, purge, done);
+  cache::apply_purge(cluster.cache.store, purge, done);
 }
 
-void expire_here(Commons& commons, const Host::OnDurable& done) {
-  commons.hot_copies.clear(commons.clock.monotonic());
-  commons.cache.store.purge(store::PurgeKind::prefix, "", true, done);
+void expire_here(ClusterState& cluster, const Host::OnDurable& done) {
+  cluster.hot_copies.clear(cluster.clock.monotonic());
+  cluster.cache.store.purge(store::PurgeKind::prefix, "", true, done);
 }
 
 Task<bool> catch_up(net::Loop& loop, Coordinator& coordinator, Position position) {
@@ -80,40 +80,40 @@ Task<bool> catch_up(net::Loop& loop, Coordinator& coordinator, Position position
   co_return co_await reaching.get();
 }
 
-bool has_room_for(Commons& commons, const Notice& notice) {
-  return std::ranges::none_of(notice.purges, [&](const PurgePtr& purge) {
-    return commons.cache.store.mark_room(cache::store_kind(purge->kind)) == store::MarkRoom::none;
+bool has_room_for(ClusterState& cluster, const PurgeBatch& batch) {
+  return std::ranges::none_of(batch.purges, [&](const PurgePtr& purge) {
+    return cluster.cache.store.mark_room(cache::store_kind(purge->kind)) == store::MarkRoom::none;
   });
 }
 
-Task<bool> take_notice(net::Loop& loop, Commons& commons, ViewPtr view, const Notice& notice,
-                       bool durably) {
+Task<bool> apply_batch(net::Loop& loop, ClusterState& cluster, ViewPtr view,
+                       const PurgeBatch& batch, bool durably) {
   // The log does not stand in for the purge itself: it waits for no disk, and a restore of etcd
   // gives old positions to new purges.
-  co_await catch_up(loop, *view->coordinator, notice.position);
-  if (notice.expire_all) make_up_for_lost_purges(commons, *view);
+  co_await catch_up(loop, *view->coordinator, batch.position);
+  if (batch.expire_all) make_up_for_lost_purges(cluster, *view);
   if (durably) {
     // The purging node may never have listed those that this one has dropped.
-    ++commons.cache.purges_asked;
-    owe_to_the_unlisted(*view, notice);
+    ++cluster.cache.purges_asked;
+    owe_to_the_unlisted(*view, batch);
   }
   bool durable = true;
-  for (const PurgePtr& sent : notice.purges) {
-    const std::optional<cache::Purge> purge = as_keyed_here(commons, *sent);
+  for (const PurgePtr& sent : batch.purges) {
+    const std::optional<cache::Purge> purge = as_keyed_here(cluster, *sent);
     bool saved = purge.has_value();
-    if (purge && !durably) purge_here(commons, *view->link, *purge, {});
-    if (purge && durably) saved = co_await purge_here_durably(loop, commons, *view->link, *purge);
+    if (purge && !durably) purge_here(cluster, *view->link, *purge, {});
+    if (purge && durably) saved = co_await purge_here_durably(loop, cluster, *view->link, *purge);
     durable = durable && saved;
   }
   // A late answer slows the sender's clients, so that this node's sweep can keep up with them.
-  if (durably && !notice.purges.empty()) {
-    co_await cache::wait_for_marks(loop, commons.cache.store, notice.purges.back()->kind,
+  if (durably && !batch.purges.empty()) {
+    co_await cache::wait_for_marks(loop, cluster.cache.store, batch.purges.back()->kind,
                                    store::MarkRoom::scarce, view->settings().purge_timeout / 5);
   }
   co_return durable;
 }
 
-Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, ViewPtr view,
+Task<cache::PurgeResult> purge_everywhere(upstream::Pool& pool, ClusterState& cluster, ViewPtr view,
                                           cache::Purge purge) {
   net::Loop& loop = pool.loop();
   const Duration deadline = loop.clock().monotonic() + view->settings().purge_timeout;
@@ -122,8 +122,8 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
   const LoggedPurge logged = co_await logging.get();
   const Duration logged_at = loop.clock().monotonic();
 
-  Notice notice{.position = logged.position};
-  notice.purges.push_back(std::make_shared<const cache::Purge>(purge));
+  PurgeBatch batch{.position = logged.position};
+  batch.purges.push_back(std::make_shared<const cache::Purge>(purge));
   const bool is_logged = logged.position != 0;
   cache::PurgeResult result;
   std::vector<PeerPtr> peers;
@@ -135,11 +135,11 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
       peers.push_back(std::move(peer));
       continue;
     }
-    if (peer) peer->owe(notice.purges);
+    if (peer) peer->enqueue(batch.purges);
     result.unreached.push_back(name);
   }
-  owe_to_the_unlisted(*view, notice);
-  std::string request = write_errand(kPurge, write_notice(notice));
+  owe_to_the_unlisted(*view, batch);
+  std::string request = write_rpc(kPurge, write_batch(batch));
   // The others hear of it while this node's disk works.
   const auto durable = std::make_shared<std::atomic<bool>>(true);
   const auto saved = net::Signal::make(loop);
@@ -147,18 +147,18 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
     *durable = on_disk;
     saved->notify();
   };
-  purge_here(commons, *view->link, purge, on_saved);
+  purge_here(cluster, *view->link, purge, on_saved);
   const Duration left = std::max(deadline - logged_at, view->settings().connect_timeout);
-  const std::vector<Said> answers = co_await ask_all(pool, peers, std::move(request), left);
+  const std::vector<RpcResult> answers = co_await ask_all(pool, peers, std::move(request), left);
 
   for (std::size_t i = 0; i < peers.size(); ++i) {
     (answers[i].status == 200 ? result.confirmed : result.unreached).push_back(peers[i]->name());
-    if (answers[i].status != 200 && !is_logged) peers[i]->owe(notice.purges);
+    if (answers[i].status != 200 && !is_logged) peers[i]->enqueue(batch.purges);
   }
   if (view->queue_file != nullptr && !(result.unreached.empty() && view->absent.empty())) {
     co_await save_queues(loop, *view->queue_file);
   }
-  commons.tally.unreached_purges += result.unreached.size();
+  cluster.tally.unreached_purges += result.unreached.size();
   // Only etcd knows who is a member now, so without its log there may be others.
   result.complete = view->settings().etcd ? is_logged : result.unreached.empty();
   const Duration hold = logged_at + logged.holds_after - loop.clock().monotonic();
@@ -172,12 +172,12 @@ Task<cache::PurgeResult> purge_everywhere(origin::Pool& pool, Commons& commons, 
   co_return result;
 }
 
-Task<> invalidate_everywhere(origin::Pool& pool, Commons& commons, ViewPtr view, std::string key,
-                             std::vector<cache::Purge> purges) {
-  Notice notice;
+Task<> invalidate_everywhere(upstream::Pool& pool, ClusterState& cluster, ViewPtr view,
+                             std::string key, std::vector<cache::Purge> purges) {
+  PurgeBatch batch;
   for (cache::Purge& purge : purges) {
-    purge_here(commons, *view->link, purge, {});
-    notice.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
+    purge_here(cluster, *view->link, purge, {});
+    batch.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
   }
   // Any node may hold a copy: a hot one, or from a time when it owned the key or stood in.
   const bool is_small = view->peers.size() <= kMostAwaited;
@@ -189,15 +189,15 @@ Task<> invalidate_everywhere(origin::Pool& pool, Commons& commons, ViewPtr view,
     if (peer->up() && (is_small || is_in_line)) {
       awaited.push_back(peer);
     } else {
-      peer->owe(notice.purges);
+      peer->enqueue(batch.purges);
     }
   }
-  for (const View::Absent& absent : view->absent) absent.peer->owe(notice.purges);
-  std::string request = write_errand(kNotice, write_notice(notice));
-  const std::vector<Said> answers =
+  for (const View::Absent& absent : view->absent) absent.peer->enqueue(batch.purges);
+  std::string request = write_rpc(kPurgeBatch, write_batch(batch));
+  const std::vector<RpcResult> answers =
       co_await ask_all(pool, awaited, std::move(request), view->settings().connect_timeout);
   for (std::size_t i = 0; i < awaited.size(); ++i) {
-    if (answers[i].status != 200) awaited[i]->owe(notice.purges);
+    if (answers[i].status != 200) awaited[i]->enqueue(batch.purges);
   }
 }
 

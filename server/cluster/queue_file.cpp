@@ -9,12 +9,12 @@ constexpr const char* kQueueFileName = "queued-purges";
 constexpr ring::Format kQueueFormat{"queue of purges", "LQUE", 1};
 // The rest of the largest file is left for the names.
 constexpr std::size_t kMostQueuedBytes = StateFiles::kLargestFile - 2 * kMiB;
-// What write_notice() puts before a purge's text, at most.
+// What write_batch() puts before a purge's text, at most.
 constexpr std::size_t kBytesBeforeAPurge = 12;
 
-std::size_t bytes_in(const Notice& notice) {
+std::size_t bytes_in(const PurgeBatch& batch) {
   std::size_t bytes = 0;
-  for (const PurgePtr& purge : notice.purges) bytes += kBytesBeforeAPurge + purge->text.size();
+  for (const PurgePtr& purge : batch.purges) bytes += kBytesBeforeAPurge + purge->text.size();
   return bytes;
 }
 
@@ -23,14 +23,14 @@ std::string serialise(QueuedPurges queued) {
   ring::Packer out(kQueueFormat);
   std::size_t room = kMostQueuedBytes;
   out.number(queued.queues.size());
-  for (auto& [peer, notice] : queued.queues) {
-    if (const std::size_t bytes = bytes_in(notice); bytes <= room) {
+  for (auto& [peer, batch] : queued.queues) {
+    if (const std::size_t bytes = bytes_in(batch); bytes <= room) {
       room -= bytes;
     } else {
-      notice = {.expire_all = true};
+      batch = {.expire_all = true};
     }
     out.text(peer);
-    out.text(write_notice(notice));
+    out.text(write_batch(batch));
   }
   out.number(queued.departures.size());
   for (const auto& [peer, has_missed_purges] : queued.departures) {
@@ -44,11 +44,11 @@ QueuedPurges parse_queued(std::string_view bytes) {
   ring::Unpacker in(kQueueFormat, bytes);
   QueuedPurges queued;
   queued.queues.resize(in.number("the number of queues", 2 * ring::Ring::kMaxMembers));
-  for (auto& [peer, notice] : queued.queues) {
+  for (auto& [peer, batch] : queued.queues) {
     peer = in.text("a name's length", ring::Ring::kMaxNameBytes);
-    std::optional<Notice> read = read_notice(in.text("a queue's length", bytes.size()));
+    std::optional<PurgeBatch> read = read_batch(in.text("a queue's length", bytes.size()));
     if (!read) in.fail("a purge cannot be read");
-    notice = std::move(*read);
+    batch = std::move(*read);
   }
   queued.departures.resize(in.number("the number of departures", ring::Ring::kMaxMembers));
   for (auto& [peer, has_missed_purges] : queued.departures) {
@@ -71,7 +71,8 @@ QueuedPurges QueueFile::load() const {
 }
 
 void QueueFile::save(std::function<void()> done) {
-  files_.save_latest(kQueueFileName, [this] { return serialise(snapshot_()); }, std::move(done));
+  files_.save_latest(
+      kQueueFileName, [this] { return serialise(snapshot_()); }, std::move(done));
 }
 
 }  // namespace larder::cluster

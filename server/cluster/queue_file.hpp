@@ -9,7 +9,7 @@ namespace larder::cluster {
 struct QueuedPurges {
   struct Queue {
     std::string peer;
-    Notice notice;
+    PurgeBatch batch;
   };
   struct Departure {
     std::string peer;

@@ -13,8 +13,9 @@ using net::Task;
 // A peer's request, made to look as it did when the client sent it.
 class Guest final : public Answering {
  public:
-  Guest(Commons& commons, net::Exchange& wire, http::Request request, const Asking& asking)
-      : commons_(commons),
+  Guest(ClusterState& cluster, net::Exchange& wire, http::Request request,
+        const PeerRequestInfo& asking)
+      : cluster_(cluster),
         wire_(wire),
         request_(std::move(request)),
         client_(asking.client),
@@ -36,7 +37,7 @@ class Guest final : public Answering {
 
   void start_response(const net::ResponseHead& head) override {
     note_not_stuck();
-    const http::Fields account = write_account(take_stock(), loop().clock().now());
+    const http::Fields account = write_response_info(take_stock(), loop().clock().now());
     wire_.start_response({head.status, head.reason, account, head.fields, head.content_length});
   }
 
@@ -53,11 +54,11 @@ class Guest final : public Answering {
   }
 
  private:
-  Account take_stock() const {
-    const cache::RequestReport& report = visit_->report;
+  PeerResponseInfo take_stock() const {
+    const telemetry::RequestReport& report = visit_->report;
     const bool personal =
         visit_->status.forward == http::Forward::uri_miss && !report.reason.empty() &&
-        commons_.cache.notes.find(visit_->key).personal == cache::Note::Personal::everybody;
+        cluster_.cache.notes.find(visit_->key).personal == cache::Note::Personal::everybody;
     return {.outcome = report.outcome,
             .status = visit_->status,
             .detail = std::string(visit_->status.detail),
@@ -73,15 +74,15 @@ class Guest final : public Answering {
   // The origin or a compressor would be no faster on another node. The disk would.
   void note_if_stuck() {
     stuck_ = visit_->status.forward == http::Forward::none && !visit_->hop->compresses;
-    if (stuck_) ++commons_.stuck_requests;
+    if (stuck_) ++cluster_.stuck_requests;
   }
 
   void note_not_stuck() {
     watchdog_.clear();
-    if (std::exchange(stuck_, false)) --commons_.stuck_requests;
+    if (std::exchange(stuck_, false)) --cluster_.stuck_requests;
   }
 
-  Commons& commons_;
+  ClusterState& cluster_;
   net::Exchange& wire_;
   const http::Request request_;
   const net::Client client_;
@@ -95,7 +96,7 @@ Task<> say(net::Exchange& exchange, int status, std::string body = {}) {
   co_await exchange.send(std::string_view(body), true);
 }
 
-Task<std::optional<std::string>> read_errand(net::Exchange& exchange) {
+Task<std::optional<std::string>> read_rpc(net::Exchange& exchange) {
   std::string body;
   for (;;) {
     const net::BodyPiece piece = co_await exchange.read_body();
@@ -107,11 +108,11 @@ Task<std::optional<std::string>> read_errand(net::Exchange& exchange) {
 
 }  // namespace
 
-Reception::Reception(Commons& commons, cache::Proxy& proxy, const ViewPtr& view)
-    : commons_(commons), proxy_(proxy), view_(view) {
+Reception::Reception(ClusterState& cluster, cache::Proxy& proxy, const ViewPtr& view)
+    : cluster_(cluster), proxy_(proxy), view_(view) {
   // The peer has held the client to its own limits, which are at most 1 MiB.
   limits_.header_size = limits_.url_size = 2 * kMiB;
-  limits_.body_size = kLargestErrand;
+  limits_.body_size = kLargestRpc;
 }
 
 Task<> Reception::handle(net::Exchange& exchange) {
@@ -119,33 +120,33 @@ Task<> Reception::handle(net::Exchange& exchange) {
   // A slow client of the peer should run into the peer's limit first.
   limits_.send_timeout = 2 * proxy_.limits().send_timeout;
   if (!view_) co_return co_await say(exchange, 503);
-  if (!request.is_get() && !request.is_head()) co_return co_await run_errand(exchange, view_);
+  if (!request.is_get() && !request.is_head()) co_return co_await run_rpc(exchange, view_);
   const bool answered = co_await serve(exchange, view_);
   if (!answered) co_await say(exchange, 503);
 }
 
 Task<bool> Reception::serve(net::Exchange& exchange, ViewPtr view) {
   http::Request request = exchange.request();
-  const std::optional<Asking> asking = take_asking(request);
+  const std::optional<PeerRequestInfo> asking = take_request_info(request);
   if (!asking) co_return false;
   const bool is_current = co_await catch_up(exchange.loop(), *view->coordinator, asking->position);
   if (!is_current || !view->may_use_store()) co_return false;
 
-  Guest guest(commons_, exchange, std::move(request), *asking);
+  Guest guest(cluster_, exchange, std::move(request), *asking);
   cache::Scratch scratch;
   cache::Hop hop{.from_trusted_proxy = asking->from_trusted_proxy, .nonce = asking->nonce};
   cache::Visit visit(proxy_.worker(), guest, proxy_.site(), scratch, &hop);
   // Sooner than the peer's probe.
   guest.attend(visit, view->settings().read_timeout / 2);
-  if (asking->as_loan) co_return co_await lend(visit);
-  ++commons_.tally.served;
+  if (asking->for_peer_fill) co_return co_await lend(visit);
+  ++cluster_.tally.served;
   co_await cache::serve(visit);
   visit.finish();
   co_return true;
 }
 
-Task<> Reception::run_errand(net::Exchange& exchange, ViewPtr view) {
-  const std::optional<std::string> body = co_await read_errand(exchange);
+Task<> Reception::run_rpc(net::Exchange& exchange, ViewPtr view) {
+  const std::optional<std::string> body = co_await read_rpc(exchange);
   const std::string& target = exchange.request().target;
   if (!body) co_return co_await say(exchange, 400);
   if (target == kStanding) co_return co_await say(exchange, 200, view->coordinator->standing());
@@ -154,11 +155,11 @@ Task<> Reception::run_errand(net::Exchange& exchange, ViewPtr view) {
     co_return co_await say(exchange, 200);
   }
   const bool durably = target == kPurge;
-  const std::optional<Notice> notice = read_notice(*body);
-  if (!notice || (!durably && target != kNotice)) co_return co_await say(exchange, 400);
-  if (!has_room_for(commons_, *notice)) co_return co_await say(exchange, 503);
-  const bool saved = co_await take_notice(exchange.loop(), commons_, view, *notice, durably);
-  const bool is_well = durably ? saved : commons_.stuck_requests == 0;
+  const std::optional<PurgeBatch> batch = read_batch(*body);
+  if (!batch || (!durably && target != kPurgeBatch)) co_return co_await say(exchange, 400);
+  if (!has_room_for(cluster_, *batch)) co_return co_await say(exchange, 503);
+  const bool saved = co_await apply_batch(exchange.loop(), cluster_, view, *batch, durably);
+  const bool is_well = durably ? saved : cluster_.stuck_requests == 0;
   co_await say(exchange, is_well ? 200 : 503);
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/cache/proxy.hpp"
-#include "server/cluster/commons.hpp"
+#include "server/cluster/cluster_state.hpp"
 
 namespace larder::cluster {
 
@@ -10,7 +10,7 @@ namespace larder::cluster {
 class Reception final : public net::Handler {
  public:
   // `view` is the loop's present one, which is null when the node has left the cluster.
-  Reception(Commons& commons, cache::Proxy& proxy, const ViewPtr& view);
+  Reception(ClusterState& cluster, cache::Proxy& proxy, const ViewPtr& view);
 
   const config::Limits& limits() const override { return limits_; }
   net::Task<> handle(net::Exchange& exchange) override;
@@ -18,9 +18,9 @@ class Reception final : public net::Handler {
 
  private:
   net::Task<bool> serve(net::Exchange& exchange, ViewPtr view);
-  net::Task<> run_errand(net::Exchange& exchange, ViewPtr view);
+  net::Task<> run_rpc(net::Exchange& exchange, ViewPtr view);
 
-  Commons& commons_;
+  ClusterState& cluster_;
   cache::Proxy& proxy_;
   const ViewPtr& view_;
   config::Limits limits_;

@@ -1,1 +1,1 @@
-larder_room(http larder_base)
+larder_module(http larder_base)

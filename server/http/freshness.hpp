@@ -17,7 +17,8 @@ enum class Reuse {
   validate,                // Ask the origin first.
 };
 
-// All that a hit needs to know of a stored response without reading its fields. judge() makes one.
+// All that a hit needs to know of a stored response without reading its fields. check_storable()
+// makes one.
 struct Freshness {
   Time response_time;
   Duration initial_age{0};  // Corrected, as in RFC 9111, section 4.2.3.

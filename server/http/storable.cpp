@@ -97,47 +97,48 @@ bool is_static_asset(FieldsView response) {
   return media_type_matches(response, kTypes);
 }
 
-Refusal refusal_of_request(const Request& request, const ResponseDirectives& directives) {
+NotStorable refusal_of_request(const Request& request, const ResponseDirectives& directives) {
   const bool shareable = directives.is_public || directives.must_revalidate || directives.s_maxage;
-  if (!shareable && request.fields.has("Authorization")) return Refusal::authorization;
-  if (request_directives(request.fields).no_store) return Refusal::request_no_store;
-  return Refusal::none;
+  if (!shareable && request.fields.has("Authorization")) return NotStorable::authorization;
+  if (request_directives(request.fields).no_store) return NotStorable::request_no_store;
+  return NotStorable::none;
 }
 
-Refusal refusal_of_response(int status, FieldsView fields, const ResponseDirectives& directives,
-                            const StorageRules& rules) {
-  if (directives.must_understand && reason_phrase(status).empty()) return Refusal::status;
-  if (directives.no_store && !directives.must_understand) return Refusal::no_store;
-  if (directives.is_private) return Refusal::is_private;
+NotStorable refusal_of_response(int status, FieldsView fields, const ResponseDirectives& directives,
+                                const StorageRules& rules) {
+  if (directives.must_understand && reason_phrase(status).empty()) return NotStorable::status;
+  if (directives.no_store && !directives.must_understand) return NotStorable::no_store;
+  if (directives.is_private) return NotStorable::is_private;
   if (rules.set_cookie == SetCookie::pass && fields.has("Set-Cookie") &&
       !directives.withholds("Set-Cookie")) {
-    return Refusal::set_cookie;
+    return NotStorable::set_cookie;
   }
-  return parse_vary(fields).star ? Refusal::vary_star : Refusal::none;
+  return parse_vary(fields).star ? NotStorable::vary_star : NotStorable::none;
 }
 
 }  // namespace
 
-std::string_view to_string(Refusal refusal) {
+std::string_view to_string(NotStorable refusal) {
   constexpr std::array<std::string_view, 12> kNames{
       "none",      "method",      "status",        "no-store",         "private", "set-cookie",
       "vary-star", "no-lifetime", "authorization", "request-no-store", "cookie",  "signed-query"};
   return kNames.at(static_cast<std::size_t>(refusal));
 }
 
-Verdict judge(const Request& request, int status, FieldsView fields, const StorageRules& rules,
-              Time request_time, Time response_time) {
-  if (!request.is_get() && !request.is_head()) return {.refusal = Refusal::method};
+Storability check_storable(const Request& request, int status, FieldsView fields,
+                           const StorageRules& rules, Time request_time, Time response_time) {
+  if (!request.is_get() && !request.is_head()) return {.refusal = NotStorable::method};
   if (status < 200 || status > 599 || contains(kNeverStored, status)) {
-    return {.refusal = Refusal::status};
+    return {.refusal = NotStorable::status};
   }
   const ResponseDirectives directives = response_directives(fields);
-  if (const Refusal refusal = refusal_of_request(request, directives); refusal != Refusal::none) {
+  if (const NotStorable refusal = refusal_of_request(request, directives);
+      refusal != NotStorable::none) {
     return {.refusal = refusal};
   }
   const bool about_url = status < 500;
-  if (const Refusal refusal = refusal_of_response(status, fields, directives, rules);
-      refusal != Refusal::none) {
+  if (const NotStorable refusal = refusal_of_response(status, fields, directives, rules);
+      refusal != NotStorable::none) {
     return {refusal, about_url};
   }
 
@@ -145,10 +146,10 @@ Verdict judge(const Request& request, int status, FieldsView fields, const Stora
   const Time date = date_field(fields, "Date").value_or(received);
   const bool is_guessed = !stated_lifetime(directives, fields, date);
   if (is_guessed && !directives.is_public && !contains(kHeuristicStatuses, status)) {
-    return {Refusal::status, about_url};
+    return {NotStorable::status, about_url};
   }
   // The signature may expire, and only the origin knows when.
-  if (is_guessed && has_signed_query(request.target)) return {Refusal::signed_query, about_url};
+  if (is_guessed && has_signed_query(request.target)) return {NotStorable::signed_query, about_url};
   const bool with_cookie = has_cookies(request.fields);
   const Duration delay = std::max(kZero, response_time - request_time);
   const Vary vary = parse_vary(fields);
@@ -164,10 +165,10 @@ Verdict judge(const Request& request, int status, FieldsView fields, const Stora
   };
   apply_rules(freshness, directives, fields, date, rules);
   if (freshness.validates_every_use() && !freshness.has_validator) {
-    return {Refusal::no_lifetime, about_url};
+    return {NotStorable::no_lifetime, about_url};
   }
   if (with_cookie && !rules.cache_with_cookies && may_depend_on_cookie(fields, response_time)) {
-    return {.refusal = Refusal::cookie};
+    return {.refusal = NotStorable::cookie};
   }
   return {.freshness = freshness};
 }
@@ -189,8 +190,8 @@ bool may_depend_on_cookie(FieldsView response, Time now) {
   return *lifetime == kZero && !is_for_shared_caches;
 }
 
-std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,
-                                     const StorageRules& rules) {
+std::optional<Freshness> recheck_storable(Freshness stored, FieldsView fields,
+                                          const StorageRules& rules) {
   if (rules.set_cookie != SetCookie::store && fields.has("Set-Cookie")) return std::nullopt;
   if (stored.fetched_with_cookie && !rules.cache_with_cookies &&
       may_depend_on_cookie(fields, stored.response_time)) {

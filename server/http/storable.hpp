@@ -11,7 +11,7 @@
 namespace larder::http {
 
 // Why a response may not be stored.
-enum class Refusal {
+enum class NotStorable {
   none,
   method,
   status,
@@ -27,7 +27,7 @@ enum class Refusal {
 };
 
 // "no-store", "private", "set-cookie" and so on: a token, fit for Cache-Status and metric labels.
-std::string_view to_string(Refusal refusal);
+std::string_view to_string(NotStorable refusal);
 
 // A route's say.
 struct StorageRules {
@@ -40,21 +40,21 @@ struct StorageRules {
   bool cache_with_cookies = false;
 };
 
-struct Verdict {
-  Refusal refusal = Refusal::none;
+struct Storability {
+  NotStorable refusal = NotStorable::none;
   // Other requests for this URL will probably be refused too, so they need not wait for each other.
   // False when the cause is this request, or an error that may pass.
   bool about_url = false;
   Freshness freshness;  // Set only if storable.
 
-  bool storable() const { return refusal == Refusal::none; }
+  bool storable() const { return refusal == NotStorable::none; }
 };
 
 // RFC 9111, sections 3 and 4.2, for a response to GET or HEAD. `fields` are the origin's, or after
 // a 304 what updated_fields() gave, with the stored status. A 206 is refused: to store it as a
 // slice, pass 200. A response that is not storable must reach no client but the one that asked.
-Verdict judge(const Request& request, int status, FieldsView fields, const StorageRules& rules,
-              Time request_time, Time response_time);
+Storability check_storable(const Request& request, int status, FieldsView fields,
+                           const StorageRules& rules, Time request_time, Time response_time);
 
 // Whether the origin gave a lifetime, so that none has to be guessed.
 bool states_lifetime(FieldsView response);
@@ -66,7 +66,7 @@ bool may_depend_on_cookie(FieldsView response, Time now);
 
 // What other rules make of a stored response. Unset if it holds a cookie that they do not share, or
 // may depend on one.
-std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,
-                                     const StorageRules& rules);
+std::optional<Freshness> recheck_storable(Freshness stored, FieldsView fields,
+                                          const StorageRules& rules);
 
 }  // namespace larder::http

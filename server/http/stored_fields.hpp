@@ -22,8 +22,8 @@ Fields fields_to_store(FieldsView response, Time response_time,
 
 // The stored fields brought up to date by a 304, or by a 200 to HEAD (RFC 9111, section 3.2). Those
 // that describe the stored bytes stay: Content-Encoding, Content-Range, ETag and digests. The
-// result is like a response fresh from the origin, with its Age and cookies: give it to judge(),
-// and then to fields_to_store().
+// result is like a response fresh from the origin, with its Age and cookies: give it to
+// check_storable(), and then to fields_to_store().
 Fields updated_fields(FieldsView stored, FieldsView update);
 
 // Appends what a 304 made from this stored response carries (RFC 9110, section 15.4.5).

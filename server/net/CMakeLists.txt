@@ -1,1 +1,1 @@
-larder_room(net larder_http Boost::headers OpenSSL::SSL PkgConfig::nghttp2)
+larder_module(net larder_http Boost::headers OpenSSL::SSL PkgConfig::nghttp2)

@@ -36,25 +36,25 @@ bool ClientLimits::admits_request(const IpAddress& client, const config::Limits&
   }
 }
 
-ClientLimits::Pass::~Pass() {
+ClientLimits::Permit::~Permit() {
   if (entered_) --owner_.open_;
   if (refused_) --owner_.refusing_;
   exempt_client();
 }
 
-void ClientLimits::Pass::exempt_client() {
+void ClientLimits::Permit::exempt_client() {
   if (!client_) return;
   const std::lock_guard lock(owner_.mutex_);
   if (--owner_.open_by_client_[*client_] == 0) owner_.open_by_client_.erase(*client_);
   client_.reset();
 }
 
-bool ClientLimits::Pass::enter(const config::Limits& limits) {
+bool ClientLimits::Permit::enter(const config::Limits& limits) {
   entered_ = true;
   return ++owner_.open_ <= limits.connections;
 }
 
-bool ClientLimits::Pass::enter_as(const IpAddress& client, const config::Limits& limits) {
+bool ClientLimits::Permit::enter_as(const IpAddress& client, const config::Limits& limits) {
   if (limits.connections_per_client == 0) return true;
   const std::uint64_t id = owner_.identify(client);
   const std::lock_guard lock(owner_.mutex_);
@@ -65,7 +65,7 @@ bool ClientLimits::Pass::enter_as(const IpAddress& client, const config::Limits&
   return true;
 }
 
-bool ClientLimits::Pass::refuse() {
+bool ClientLimits::Permit::refuse() {
   if (std::exchange(entered_, false)) --owner_.open_;
   ++owner_.refusals_;
   refused_ = true;

@@ -15,12 +15,12 @@ namespace larder::net {
 class ClientLimits {
  public:
   // Gives back what was taken when it is destroyed.
-  class Pass {
+  class Permit {
    public:
-    explicit Pass(ClientLimits& owner) : owner_(owner) {}
-    ~Pass();
-    Pass(const Pass&) = delete;
-    Pass& operator=(const Pass&) = delete;
+    explicit Permit(ClientLimits& owner) : owner_(owner) {}
+    ~Permit();
+    Permit(const Permit&) = delete;
+    Permit& operator=(const Permit&) = delete;
 
     // Each counts the connection, and tells whether it is within the limit.
     bool enter(const config::Limits& limits);

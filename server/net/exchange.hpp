@@ -17,7 +17,7 @@ namespace larder::net {
 struct Client {
   IpAddress address;  // The socket's other end, or what a PROXY header said.
   bool tls = false;
-  ClientLimits::Pass* pass = nullptr;  // Of its connection, if it has one of its own.
+  ClientLimits::Permit* permit = nullptr;  // Of its connection, if it has one of its own.
 };
 
 struct ResponseHead {

@@ -91,10 +91,10 @@ bool Frontend::make_room_for(const Accepted& accepted) {
 
 Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
   const auto tls = settings_.tls;
-  ClientLimits::Pass pass(limits_);
+  ClientLimits::Permit permit(limits_);
   Stream stream(loop_, accepted.socket);
-  Client client{accepted.peer, listener.tls, &pass};
-  bool admitted = pass.enter(handler_.limits()) && make_room_for(accepted);
+  Client client{accepted.peer, listener.tls, &permit};
+  bool admitted = permit.enter(handler_.limits()) && make_room_for(accepted);
   const auto connection =
       connections_.insert(connections_.end(), {stream, loop_.clock().monotonic()});
   const absl::Cleanup forget = [&] { connections_.erase(connection); };
@@ -105,18 +105,18 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
       understood = co_await read_proxy_header(stream, client, handler_.limits().header_timeout);
     }
     if (!understood) {
-      pass.refuse();
+      permit.refuse();
       co_return;
     }
   }
   // A proxy's connections carry many clients.
   if (admitted && !any_contains(settings_.trusted_proxies, client.address)) {
-    admitted = pass.enter_as(client.address, handler_.limits());
+    admitted = permit.enter_as(client.address, handler_.limits());
   }
   if (!admitted) {
     connection->closing = true;
     // A handshake only to say no would be the very work that the limit is there to avoid.
-    if (!pass.refuse() || listener.tls) co_return;
+    if (!permit.refuse() || listener.tls) co_return;
     handler_.on_refused(client, 503);
     co_return co_await refuse_and_close(stream, 503, "There are too many connections.");
   }

@@ -60,19 +60,19 @@ Task<RawHead> Http1Reader::read_head(std::size_t max_size, Duration idle_timeout
       continue;
     }
 
-    Duration patience = idle_timeout;
+    Duration time_left = idle_timeout;
     if (begun || !bytes.empty()) {
       const Duration now = stream_.loop().clock().monotonic();
       if (!give_up) give_up = now + timeout;
-      patience = *give_up - now;
+      time_left = *give_up - now;
     }
-    ReadResult read{patience > Duration(0) ? IoStatus::ok : IoStatus::timed_out};
+    ReadResult read{time_left > Duration(0) ? IoStatus::ok : IoStatus::timed_out};
     // A buffer that is taken late is one that was just freed, and still in the processor's cache.
     if (read.status == IoStatus::ok && !buffer_)
-      read.status = co_await stream_.await_bytes(patience);
+      read.status = co_await stream_.await_bytes(time_left);
     if (read.status == IoStatus::ok) {
       const std::size_t wanted = bytes.size() == capacity_ ? 2 * capacity_ : 0;
-      read = co_await stream_.read_some(room(std::max(wanted, head_buffer_)), patience);
+      read = co_await stream_.read_some(room(std::max(wanted, head_buffer_)), time_left);
     }
     if (read.status != IoStatus::ok) co_return RawHead{Problem::io, read.status, unread()};
     end_ += read.size;

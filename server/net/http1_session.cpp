@@ -5,7 +5,7 @@
 #include "server/http/url.hpp"
 #include "server/net/http1_reader.hpp"
 #include "server/net/http1_writer.hpp"
-#include "server/net/refusal.hpp"
+#include "server/net/request_error.hpp"
 #include "server/net/session.hpp"
 
 namespace larder::net {
@@ -47,7 +47,7 @@ class Http1Session final : public Session, Exchange {
       idle_since_.reset();
       const bool interrupted = head.io == IoStatus::timed_out && !head.bytes.empty();
       if (head.problem == RawHead::Problem::io && !interrupted) co_return;
-      if (const Refusal refusal = accept(head); refusal.status != 0) {
+      if (const RequestError refusal = accept(head); refusal.status != 0) {
         handler_.on_refused(client_, refusal.status);
         co_return co_await refuse_and_close(stream_, refusal.status, refusal.explanation);
       }
@@ -86,7 +86,7 @@ class Http1Session final : public Session, Exchange {
     bool close = false;
   };
 
-  Refusal accept(const RawHead& head) {
+  RequestError accept(const RawHead& head) {
     const config::Limits& limits = handler_.limits();
     if (head.problem == RawHead::Problem::io) return {408, "The request took too long to arrive."};
     if (head.problem == RawHead::Problem::too_large) {

@@ -34,13 +34,13 @@ Http2Exchange* Http2Exchange::of(nghttp2_session* session, std::int32_t id) {
 
 Task<> Http2Exchange::serve() {
   if (request_ended_) builder_.request.body_size = arrived_.size();
-  const Refusal refusal = builder_.finish(link_.handler.limits());
+  const RequestError refusal = builder_.finish(link_.handler.limits());
   if (refusal.status != 0) return refuse(refusal);
   owes_continue_ = !request_ended_ && request().fields.view().has_token("Expect", "100-continue");
   return link_.handler.handle(*this);
 }
 
-Task<> Http2Exchange::refuse(Refusal refusal) {
+Task<> Http2Exchange::refuse(RequestError refusal) {
   link_.handler.on_refused(client(), refusal.status);
   const std::string text = std::string(refusal.explanation) + "\n";
   response_ = {.status = refusal.status, .content_length = text.size()};

@@ -54,7 +54,7 @@ class Http2Exchange final : public Exchange {
                             std::size_t room, std::uint32_t* flags, nghttp2_data_source* source,
                             void* user_data);
 
-  Task<> refuse(Refusal refusal);
+  Task<> refuse(RequestError refusal);
   void submit_head(const ResponseHead& head, Follows follows);
   Task<bool> until_sent();
 

@@ -41,8 +41,8 @@ Task<bool> Http2Link::write_frames() {
     } else if (nghttp2_session_want_read(session()) == 0) {
       co_return true;
     } else {
-      const Duration patience = holds_buffers ? kKeepBuffers : Signal::kForever;
-      const bool woken = co_await writer_.wait(stream.loop(), patience);
+      const Duration timeout = holds_buffers ? kKeepBuffers : Signal::kForever;
+      const bool woken = co_await writer_.wait(stream.loop(), timeout);
       if (woken) continue;
       std::string().swap(writing);
       output_.shrink_to_fit();

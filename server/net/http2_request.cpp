@@ -31,7 +31,7 @@ void Http2RequestBuilder::add(std::string_view name, std::string_view value,
   }
 }
 
-Refusal Http2RequestBuilder::finish(const config::Limits& limits) {
+RequestError Http2RequestBuilder::finish(const config::Limits& limits) {
   if (url_too_long_) return kUrlTooLong;
   if (size_ > limits.header_size) return kHeadTooLarge;
   if (request.method == "CONNECT") return kNoTunnels;

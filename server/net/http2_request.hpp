@@ -5,7 +5,7 @@
 
 #include "config/config.hpp"
 #include "server/http/message.hpp"
-#include "server/net/refusal.hpp"
+#include "server/net/request_error.hpp"
 
 namespace larder::net {
 
@@ -18,7 +18,7 @@ class Http2RequestBuilder {
   // Nothing is kept beyond the limit of a head's size.
   void add(std::string_view name, std::string_view value, const config::Limits& limits);
   // After the last field.
-  Refusal finish(const config::Limits& limits);
+  RequestError finish(const config::Limits& limits);
 
   http::Request request;
 

@@ -42,17 +42,17 @@ class Http2Session final : public Session {
   Http2Session(Stream& stream, const Client& client, Handler& handler)
       : link_(stream, client, handler),
         max_streams_(handler.limits().http2_streams),
-        patience_(loop(), [this] { terminate(NGHTTP2_NO_ERROR); }),
+        timeout_(loop(), [this] { terminate(NGHTTP2_NO_ERROR); }),
         drain_notice_(loop(), [this] { take_no_more(); }) {
     open(handler.limits());
   }
 
   Task<> run() override {
-    patience_.set(limits().header_timeout);
+    timeout_.set(limits().header_timeout);
     loop().spawn(write_frames());
     co_await read_frames();
 
-    patience_.clear();
+    timeout_.clear();
     drain_notice_.clear();
     link_.abandon();
     for (const auto& [id, exchange] : exchanges_) exchange->on_close();
@@ -166,9 +166,9 @@ class Http2Session final : public Session {
   void await_next_request() {
     if (exchanges_.empty()) {
       idle_since_ = loop().clock().monotonic();
-      patience_.set(limits().idle_timeout);
+      timeout_.set(limits().idle_timeout);
     } else {
-      patience_.clear();
+      timeout_.clear();
     }
   }
 
@@ -211,7 +211,7 @@ class Http2Session final : public Session {
     exchanges_.erase(arriving_);
     exchanges_.emplace(id, std::make_unique<Http2Exchange>(link_, id));
     arriving_ = id;
-    patience_.set(limits().header_timeout);
+    timeout_.set(limits().header_timeout);
     return 0;
   }
 
@@ -224,7 +224,7 @@ class Http2Session final : public Session {
     if ((frame.hd.flags & NGHTTP2_FLAG_END_STREAM) != 0) exchange->on_request_end();
     if (is_request_head(frame)) {
       ready_.push_back(std::exchange(arriving_, 0));
-      patience_.clear();
+      timeout_.clear();
     }
   }
 
@@ -270,7 +270,7 @@ class Http2Session final : public Session {
   std::unordered_map<std::int32_t, std::unique_ptr<Http2Exchange>> exchanges_;
   std::int32_t arriving_ = 0;        // The stream whose head is incomplete. There is at most one.
   std::vector<std::int32_t> ready_;  // Their heads are whole, and their handlers not yet started.
-  Deadline patience_;                // For the preface, a head, or the next request.
+  Deadline timeout_;                 // For the preface, a head, or the next request.
   Deadline drain_notice_;
   std::shared_ptr<Signal> task_ended_ = Signal::make(loop());
   std::size_t tasks_ = 0;

@@ -15,7 +15,7 @@
 #include "server/net/page_sender.hpp"
 #include "server/node/sites.hpp"
 #include "server/node/storage.hpp"
-#include "server/origin/health.hpp"
+#include "server/upstream/health.hpp"
 
 namespace larder::node {
 namespace {
@@ -50,8 +50,8 @@ struct TrafficThread {
     pool.keep_within(descriptors, [this] { frontend.close_idle_connection(); });
   }
 
-  origin::Pool pool;
-  std::unique_ptr<cache::Reporter> reporter;
+  upstream::Pool pool;
+  std::unique_ptr<telemetry::Reporter> reporter;
   cache::Proxy proxy;
   net::Frontend frontend;
 };
@@ -167,7 +167,7 @@ class Node::Parts {
     if (!config.certificates.empty()) {
       frontend.tls = std::make_shared<net::ServerTls>(config.certificates);
     }
-    std::vector<std::shared_ptr<origin::Upstream>> created;
+    std::vector<std::shared_ptr<upstream::Upstream>> created;
     const auto site =
         std::make_shared<cache::Site>(make_site(config, *site_, clock_, dns_, created));
     auto link = cluster_.prepare(config, addresses());
@@ -184,7 +184,7 @@ class Node::Parts {
     cluster_.configure(config, std::move(link));
     admin_loop_.post([this, token = config.admin.token] { api_.set_token(token); });
     for (const auto& upstream : created)
-      origin::start_health_checks(threads_.back().pool, upstream);
+      upstream::start_health_checks(threads_.back().pool, upstream);
     for (const std::string& warning : config.warnings) log::warning("{}", warning);
     warn_of_too_few_descriptors(config.limits);
     config_ = config;
@@ -256,7 +256,7 @@ class Node::Parts {
   net::Acceptor admin_acceptor_;
   net::ClientLimits client_limits_;
   net::ClientLimits admin_limits_;
-  origin::Dns dns_;
+  upstream::Dns dns_;
   std::unique_ptr<store::Store> store_;
   cache::Cache cache_;
   cache::Controller controller_;

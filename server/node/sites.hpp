@@ -7,6 +7,7 @@ namespace larder::node {
 // Routes with equal origins share one upstream, and keep that of `previous` with its pooled
 // connections and its health. New ones are added to `created`. Throws UserError.
 cache::Site make_site(const config::Config& config, const cache::Site& previous, const Clock& clock,
-                      origin::Dns& dns, std::vector<std::shared_ptr<origin::Upstream>>& created);
+                      upstream::Dns& dns,
+                      std::vector<std::shared_ptr<upstream::Upstream>>& created);
 
 }  // namespace larder::node

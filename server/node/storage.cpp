@@ -3,7 +3,7 @@
 namespace larder::node {
 namespace {
 
-// A dispatcher orders no fills, so nothing asks it for a chunk or a ticket.
+// A dispatcher orders no fills, so nothing asks it for a chunk or a fence.
 class NoStore final : public store::Store {
  public:
   store::MutableChunkPtr allocate_chunk(std::size_t /*capacity*/) override { return nullptr; }
@@ -18,16 +18,16 @@ class NoStore final : public store::Store {
   }
   std::vector<std::uint64_t> variants(std::string_view /*key*/) override { return {}; }
   void record_hit(const store::Object& /*object*/, Duration /*fetch_time*/) override {}
-  store::Ticket ticket(std::string_view /*key*/) override { return nullptr; }
-  store::Purged purged(const store::Ticket& /*ticket*/,
+  store::PurgeFence fence(std::string_view /*key*/) override { return nullptr; }
+  store::Purged purged(const store::PurgeFence& /*fence*/,
                        std::span<const std::string> /*tags*/) const override {
     return store::Purged::no;
   }
-  store::Created create(const store::Ticket& /*ticket*/, store::Head /*head*/,
+  store::Created create(const store::PurgeFence& /*fence*/, store::Head /*head*/,
                         const store::Expectation& /*expectation*/) override {
     return {};
   }
-  store::ObjectPtr refresh(const store::Ticket& /*ticket*/, const store::Object& /*object*/,
+  store::ObjectPtr refresh(const store::PurgeFence& /*fence*/, const store::Object& /*object*/,
                            store::Head /*head*/) override {
     return nullptr;
   }

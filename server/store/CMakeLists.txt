@@ -1,4 +1,4 @@
-larder_room(store larder_base larder_http larder_policies PkgConfig::uring PkgConfig::xxhash
+larder_module(store larder_base larder_http larder_policies PkgConfig::uring PkgConfig::xxhash
             absl::btree absl::flat_hash_map absl::inlined_vector)
 # It takes a fifth off a miss, and aligns buffers without fragmenting. Sanitizers bring their own.
 if(NOT LARDER_SANITIZE)

@@ -323,7 +323,7 @@ void Catalog::purge_url(std::string_view key, bool soft) {
   drain_hits();
   if (parts_.marks.awaits_rekeying() && !key.empty()) add_mark(PurgeKind::url, key, soft);
   const Digest digest = parts_.digest(key);
-  parts_.tickets.purge_url(digest, soft ? Purged::soft : Purged::hard);
+  parts_.fences.purge_url(digest, soft ? Purged::soft : Purged::hard);
   for (Inode* inode : index_.equivalents(digest)) {
     if (soft) {
       soften(*inode);
@@ -351,7 +351,7 @@ void Catalog::add_mark(PurgeKind kind, std::string_view text, bool soft) {
 }
 
 void Catalog::retire_marks(std::uint64_t number) {
-  parts_.tickets.absorb_marks(number);
+  parts_.fences.absorb_marks(number);
   parts_.marks.retire(number);
   changes_.entries.add(Retire{number});
 }

@@ -35,7 +35,7 @@ class Chunk {
   // Asks to give a socket the chunk's pages instead of a copy. If so, they are unmapped when the
   // chunk is freed, and never written to again. That costs as much as a few copies, so only a chunk
   // that has been asked for several times agrees.
-  bool lend() const;
+  bool try_zero_copy() const;
 
  protected:
   static constexpr std::uint8_t kAsksBeforeLending = 4;

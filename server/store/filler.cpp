@@ -22,11 +22,11 @@ std::uint64_t largest_body(const Parts& parts) {
 
 class Filler::Fill final : public Writer {
  public:
-  Fill(Filler& filler, Ticket ticket, VersionPtr version, const Expectation& expectation)
+  Fill(Filler& filler, PurgeFence fence, VersionPtr version, const Expectation& expectation)
       : filler_(filler),
         parts_(filler.parts_),
         catalog_(filler.catalog_),
-        ticket_(std::move(ticket)),
+        fence_(std::move(fence)),
         version_(std::move(version)),
         body_(*version_->body()),
         expectation_(expectation) {}
@@ -78,7 +78,7 @@ class Filler::Fill final : public Writer {
     body_.committed = true;
     parts_.counters.bytes_admitted += cost;
     catalog_.show(version_, purged() == Purged::soft);
-    ticket_.reset();
+    fence_.reset();
     filler_.writes_.add_head(version_->body());
     filler_.writes_.start(std::move(lock));
     return true;
@@ -92,12 +92,12 @@ class Filler::Fill final : public Writer {
   ObjectPtr object() const override { return version_; }
 
  private:
-  Purged purged() const { return parts_.tickets.purged(*ticket_, version_->head().tags); }
+  Purged purged() const { return parts_.fences.purged(*fence_, version_->head().tags); }
 
   bool refuse(Refusal reason) {
     catalog_.abandon(body_, reason);
     borrow(0);
-    ticket_.reset();
+    fence_.reset();
     return false;
   }
 
@@ -144,7 +144,7 @@ class Filler::Fill final : public Writer {
   Filler& filler_;
   Parts& parts_;
   Catalog& catalog_;
-  Ticket ticket_;
+  PurgeFence fence_;
   const VersionPtr version_;
   Body& body_;
   const Expectation expectation_;
@@ -174,22 +174,22 @@ void Filler::lend(std::uint64_t bytes) {
   catalog_.set_aside(std::clamp(bytes, from_slack, parts_.layout.most_lent()) - from_slack);
 }
 
-Created Filler::create(const Ticket& ticket, Head head, const Expectation& expectation) {
-  LARDER_INVARIANT(head.key == ticket->key);
+Created Filler::create(const PurgeFence& fence, Head head, const Expectation& expectation) {
+  LARDER_INVARIANT(head.key == fence->key);
   auto body =
-      std::make_shared<Body>(reader_, parts_.memory, ticket->digest, head.variant, next_id_++);
+      std::make_shared<Body>(reader_, parts_.memory, fence->digest, head.variant, next_id_++);
   auto version = std::make_shared<Version>(std::move(body), std::move(head));
   parts_.ram.make_room(0);
 
   const std::lock_guard lock(parts_.mutex);
-  if (const auto refusal = admit(ticket, *version, expectation)) {
+  if (const auto refusal = admit(fence, *version, expectation)) {
     catalog_.abandon(*version->body(), *refusal);
     return {.refusal = *refusal};
   }
-  return {.writer = std::make_unique<Fill>(*this, ticket, std::move(version), expectation)};
+  return {.writer = std::make_unique<Fill>(*this, fence, std::move(version), expectation)};
 }
 
-std::optional<Refusal> Filler::admit(const Ticket& ticket, const Version& version,
+std::optional<Refusal> Filler::admit(const PurgeFence& fence, const Version& version,
                                      const Expectation& expectation) {
   Body& body = *version.body();
   const Head& head = version.head();
@@ -200,8 +200,8 @@ std::optional<Refusal> Filler::admit(const Ticket& ticket, const Version& versio
 
   if (!accepts_writes()) return Refusal::disk_failing;
   if (size > max_object_size_ || !head_fits(head)) return Refusal::too_large;
-  if (parts_.tickets.purged(*ticket, head.tags) == Purged::hard) return Refusal::purged;
-  if (!ticket->tags) ticket->tags = head.tags;
+  if (parts_.fences.purged(*fence, head.tags) == Purged::hard) return Refusal::purged;
+  if (!fence->tags) fence->tags = head.tags;
   if (writes_.backlog_bytes() > std::max(parts_.memory.limit() / 2, kMiB)) return Refusal::no_room;
   if (!budget_.allows(policy_key(body.digest, body.variant), cost, replaces,
                       parts_.disk.bytes_written() + writes_.queued_bytes(),
@@ -214,7 +214,7 @@ std::optional<Refusal> Filler::admit(const Ticket& ticket, const Version& versio
   return std::nullopt;
 }
 
-ObjectPtr Filler::refresh(const Ticket& ticket, const Version& old, Head head) {
+ObjectPtr Filler::refresh(const PurgeFence& fence, const Version& old, Head head) {
   LARDER_INVARIANT(head.key == old.head().key && head.variant == old.head().variant);
   if (!head_fits(head)) return nullptr;
   const BodyPtr& body = old.body();
@@ -225,15 +225,15 @@ ObjectPtr Filler::refresh(const Ticket& ticket, const Version& old, Head head) {
   if (!body->committed || body->inode == kNoInode || !accepts_writes()) return nullptr;
   const VersionPtr stored = body->current;
   if (!catalog_.apply_marks(parts_.index[body->inode], stored->head())) return nullptr;
-  const Purged purged = std::max(parts_.tickets.matched(*ticket, stored->head().tags),
-                                 parts_.tickets.matched(*ticket, version->head().tags));
+  const Purged purged = std::max(parts_.fences.matched(*fence, stored->head().tags),
+                                 parts_.fences.matched(*fence, version->head().tags));
   if (purged == Purged::hard) {
     catalog_.abandon(*body, Refusal::purged);
     ++parts_.counters.purged;
     return nullptr;
   }
   // The stored version has met every mark and stays, but the revalidation may have missed one.
-  if (ticket->is_in_doubt(stored->head().tags) || ticket->is_in_doubt(version->head().tags)) {
+  if (fence->is_in_doubt(stored->head().tags) || fence->is_in_doubt(version->head().tags)) {
     return nullptr;
   }
   catalog_.show(version, purged == Purged::soft);

@@ -13,8 +13,8 @@ class Filler {
   Filler(Parts& parts, Catalog& catalog, Reader& reader, WriteQueue& writes,
          std::uint64_t first_id);
 
-  Created create(const Ticket& ticket, Head head, const Expectation& expectation);
-  ObjectPtr refresh(const Ticket& ticket, const Version& old, Head head);
+  Created create(const PurgeFence& fence, Head head, const Expectation& expectation);
+  ObjectPtr refresh(const PurgeFence& fence, const Version& old, Head head);
   std::uint64_t max_object_size() const { return max_object_size_; }
 
  private:
@@ -24,7 +24,7 @@ class Filler {
   // For `bytes` in all. They come out of the slack, then free space, then a few evictions.
   bool can_lend(std::uint64_t bytes) const;
   void lend(std::uint64_t bytes);
-  std::optional<Refusal> admit(const Ticket& ticket, const Version& version,
+  std::optional<Refusal> admit(const PurgeFence& fence, const Version& version,
                                const Expectation& expectation);
 
   Parts& parts_;

@@ -59,7 +59,7 @@ Buffer::~Buffer() {
   charge_.memory().release(std::move(storage_), capacity_);
 }
 
-bool Chunk::lend() const {
+bool Chunk::try_zero_copy() const {
   static const bool blocks_are_pages = ::sysconf(_SC_PAGESIZE) == kBlockSize;
   if (capacity_ != kChunkSize || !blocks_are_pages) return false;
   return asks_.load(std::memory_order_relaxed) > kAsksBeforeLending ||

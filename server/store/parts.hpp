@@ -56,7 +56,7 @@ struct Parts {
   Index index;
   RamTier ram{memory, index};
   Marks marks;
-  Tickets tickets{marks};
+  Tickets fences{marks};
   std::atomic<bool> closed{false};
 
   // The store's lock, and what it guards here.

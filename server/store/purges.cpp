@@ -131,14 +131,14 @@ std::vector<Mark> Marks::list() const {
   return marks;
 }
 
-bool TicketState::is_in_doubt(std::span<const std::string> about) const {
+bool PurgeFenceState::is_in_doubt(std::span<const std::string> about) const {
   const Doubt now = doubt;
   if (now == Doubt::none || about.empty()) return false;
   return now == Doubt::all_tags || !tags || !std::ranges::equal(about, *tags);
 }
 
-Ticket Tickets::take(std::string_view key, const Digest& digest) {
-  std::list<TicketState> fresh(1);
+PurgeFence Tickets::take(std::string_view key, const Digest& digest) {
+  std::list<PurgeFenceState> fresh(1);
   const auto state = fresh.begin();
   state->key = key;
   state->digest = digest;
@@ -148,7 +148,7 @@ Ticket Tickets::take(std::string_view key, const Digest& digest) {
   by_age_.splice(by_age_.end(), fresh);
   const auto place = by_digest_.emplace(digest, &*state);
   lock.unlock();
-  return {&*state, [this, state, place](const TicketState*) {
+  return {&*state, [this, state, place](const PurgeFenceState*) {
             const std::lock_guard release_lock(mutex_);
             by_digest_.erase(place);
             by_age_.erase(state);
@@ -164,32 +164,34 @@ void Tickets::purge_url(const Digest& digest, Purged strength) {
 }
 
 // The marks are asked first, since one that is retired meanwhile has been absorbed by then.
-Purged Tickets::matched(const TicketState& ticket, std::span<const std::string> tags) const {
-  const Purged by_marks = marks_.check(ticket.key, tags, ticket.stamp);
-  return std::max(by_marks, ticket.purged.load());
+Purged Tickets::matched(const PurgeFenceState& fence, std::span<const std::string> tags) const {
+  const Purged by_marks = marks_.check(fence.key, tags, fence.stamp);
+  return std::max(by_marks, fence.purged.load());
 }
 
-Purged Tickets::purged(const TicketState& ticket, std::span<const std::string> tags) const {
-  const Purged known = matched(ticket, tags);
-  return ticket.is_in_doubt(tags) ? Purged::hard : known;
+Purged Tickets::purged(const PurgeFenceState& fence, std::span<const std::string> tags) const {
+  const Purged known = matched(fence, tags);
+  return fence.is_in_doubt(tags) ? Purged::hard : known;
 }
 
 std::uint64_t Tickets::retirable() const {
   const std::lock_guard lock(mutex_);
-  for (const TicketState& ticket : by_age_) {
-    if (!marks_.has_tags_above(ticket.stamp)) break;
-    if (!ticket.tags && ticket.doubt == TicketState::Doubt::none) return ticket.stamp;
+  for (const PurgeFenceState& fence : by_age_) {
+    if (!marks_.has_tags_above(fence.stamp)) break;
+    if (!fence.tags && fence.doubt == PurgeFenceState::Doubt::none) return fence.stamp;
   }
   return marks_.latest();
 }
 
 void Tickets::absorb_marks(std::uint64_t number) {
   const std::lock_guard lock(mutex_);
-  for (TicketState& ticket : by_age_) {
-    if (ticket.stamp >= number) break;
-    ticket.purged = ticket.tags ? matched(ticket, *ticket.tags) : matched(ticket, {});
-    if (ticket.doubt != TicketState::Doubt::none || !marks_.has_tags_above(ticket.stamp)) continue;
-    ticket.doubt = ticket.tags ? TicketState::Doubt::other_tags : TicketState::Doubt::all_tags;
+  for (PurgeFenceState& fence : by_age_) {
+    if (fence.stamp >= number) break;
+    fence.purged = fence.tags ? matched(fence, *fence.tags) : matched(fence, {});
+    if (fence.doubt != PurgeFenceState::Doubt::none || !marks_.has_tags_above(fence.stamp))
+      continue;
+    fence.doubt =
+        fence.tags ? PurgeFenceState::Doubt::other_tags : PurgeFenceState::Doubt::all_tags;
   }
 }
 

@@ -83,7 +83,7 @@ class Marks {
   std::uint64_t bytes_ = 0;
 };
 
-struct TicketState {
+struct PurgeFenceState {
   std::string key;
   Digest digest;
   std::uint64_t stamp = 0;  // The latest mark when it was taken.
@@ -98,29 +98,29 @@ struct TicketState {
   bool is_in_doubt(std::span<const std::string> about) const;
 };
 
-// The tickets that are alive. Thread-safe.
+// The fences that are alive. Thread-safe.
 class Tickets {
  public:
   explicit Tickets(const Marks& marks) : marks_(marks) {}
 
-  Ticket take(std::string_view key, const Digest& digest);
+  PurgeFence take(std::string_view key, const Digest& digest);
   void purge_url(const Digest& digest, Purged strength);
   // What the purges that it knows of say.
-  Purged matched(const TicketState& ticket, std::span<const std::string> tags) const;
+  Purged matched(const PurgeFenceState& fence, std::span<const std::string> tags) const;
   // The same, or hard if it cannot know.
-  Purged purged(const TicketState& ticket, std::span<const std::string> tags) const;
+  Purged purged(const PurgeFenceState& fence, std::span<const std::string> tags) const;
 
   // These two need the store's lock.
-  // The marks up to this number can be retired with no ticket left in doubt.
+  // The marks up to this number can be retired with no fence left in doubt.
   std::uint64_t retirable() const;
-  // Notes in each ticket what the marks say of it, before those up to `number` are retired.
+  // Notes in each fence what the marks say of it, before those up to `number` are retired.
   void absorb_marks(std::uint64_t number);
 
  private:
   const Marks& marks_;
   mutable std::mutex mutex_;
-  std::list<TicketState> by_age_;
-  std::multimap<Digest, TicketState*> by_digest_;
+  std::list<PurgeFenceState> by_age_;
+  std::multimap<Digest, PurgeFenceState*> by_digest_;
 };
 
 }  // namespace larder::store

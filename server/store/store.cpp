@@ -64,20 +64,20 @@ class OpenStore final : public Store {
     catalog_.record_hit(*Version::of(object).body(), fetch_time);
   }
 
-  Ticket ticket(std::string_view key) override {
-    return parts_.tickets.take(key, parts_.digest(key));
+  PurgeFence fence(std::string_view key) override {
+    return parts_.fences.take(key, parts_.digest(key));
   }
 
-  Purged purged(const Ticket& ticket, std::span<const std::string> tags) const override {
-    return parts_.tickets.purged(*ticket, tags);
+  Purged purged(const PurgeFence& fence, std::span<const std::string> tags) const override {
+    return parts_.fences.purged(*fence, tags);
   }
 
-  Created create(const Ticket& ticket, Head head, const Expectation& expectation) override {
-    return filler_.create(ticket, std::move(head), expectation);
+  Created create(const PurgeFence& fence, Head head, const Expectation& expectation) override {
+    return filler_.create(fence, std::move(head), expectation);
   }
 
-  ObjectPtr refresh(const Ticket& ticket, const Object& object, Head head) override {
-    return filler_.refresh(ticket, Version::of(object), std::move(head));
+  ObjectPtr refresh(const PurgeFence& fence, const Object& object, Head head) override {
+    return filler_.refresh(fence, Version::of(object), std::move(head));
   }
 
   void remove(const Object& object) override {

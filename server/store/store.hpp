@@ -46,8 +46,8 @@ enum class Purged : std::uint8_t { no, soft, hard };
 
 // Taken for a key before the origin is asked, so that later purges hold against what it answers.
 // Cheap to copy. It may keep marks alive, so drop it when the fetch ends.
-struct TicketState;
-using Ticket = std::shared_ptr<const TicketState>;
+struct PurgeFenceState;
+using PurgeFence = std::shared_ptr<const PurgeFenceState>;
 
 // What is known of an object when its head has arrived.
 struct Expectation {
@@ -68,7 +68,7 @@ struct Created {
 //
 // Every call is thread-safe, and only `open`, `sweep`, `flush` and `close` wait for the disk. A
 // callback runs once, on any thread or inline, and never under a lock of the store; it must not
-// block. Chunks, objects, tickets and writers must be released before the store is destroyed.
+// block. Chunks, objects, fences and writers must be released before the store is destroyed.
 class Store {
  public:
   using OnLoaded = std::function<void(ObjectPtr)>;
@@ -98,23 +98,23 @@ class Store {
   // `find`.
   virtual void record_hit(const Object& object, Duration fetch_time) = 0;
 
-  virtual Ticket ticket(std::string_view key) = 0;
-  // The strongest purge since the ticket was taken that covers its key or one of `tags`. Also
+  virtual PurgeFence fence(std::string_view key) = 0;
+  // The strongest purge since the fence was taken that covers its key or one of `tags`. Also
   // hard if a shortage of marks has left that in doubt.
-  virtual Purged purged(const Ticket& ticket, std::span<const std::string> tags) const = 0;
+  virtual Purged purged(const PurgeFence& fence, std::span<const std::string> tags) const = 0;
 
-  // Tells the policy of a miss, and starts to store `head`, whose key is the ticket's. A new
+  // Tells the policy of a miss, and starts to store `head`, whose key is the fence's. A new
   // version of a stored object counts as a hit instead, and inherits its place at the commit.
   // After a soft purge the object is stored as soft-purged.
-  virtual Created create(const Ticket& ticket, Head head, const Expectation& expectation) = 0;
+  virtual Created create(const PurgeFence& fence, Head head, const Expectation& expectation) = 0;
   // Gives `object` a new head with the same key and variant, without writing a large body again.
-  // Visible at once, and not a hit. Soft purges from before the ticket are forgotten; later purges
+  // Visible at once, and not a hit. Soft purges from before the fence are forgotten; later purges
   // hold. Gives the new version, or null if `object` is no longer stored or the head is refused.
-  virtual ObjectPtr refresh(const Ticket& ticket, const Object& object, Head head) = 0;
+  virtual ObjectPtr refresh(const PurgeFence& fence, const Object& object, Head head) = 0;
   // Does nothing if `object` has been replaced.
   virtual void remove(const Object& object) = 0;
 
-  // Holds from before it returns, for every variant and against older tickets. `done` may be empty.
+  // Holds from before it returns, for every variant and against older fences. `done` may be empty.
   // It gets false while the disk is failing: the purge is then saved as soon as the disk works.
   // A prefix that starts with "://" covers every scheme.
   virtual void purge(PurgeKind kind, std::string_view text, bool soft, OnPurged done) = 0;

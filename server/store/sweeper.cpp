@@ -155,10 +155,10 @@ void Sweeper::finish(const HeadRead& read) {
   if (digest == inode.digest || catalog_.rekey(inode, digest)) catalog_.apply_marks(inode, head);
 }
 
-// A fetch whose tags are not known yet needs the marks that came after its ticket. Under pressure
+// A fetch whose tags are not known yet needs the marks that came after its fence. Under pressure
 // they go all the same, and its response is not stored if it turns out to have tags.
 void Sweeper::retire(std::uint64_t target) {
-  const std::uint64_t spent = is_pressed() ? target : std::min(target, parts_.tickets.retirable());
+  const std::uint64_t spent = is_pressed() ? target : std::min(target, parts_.fences.retirable());
   if (spent <= parts_.marks.swept()) return;
   if (parts_.marks_exceed_their_share()) parts_.save_soon();
   catalog_.retire_marks(spent);

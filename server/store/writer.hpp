@@ -15,7 +15,7 @@ enum class Refusal : std::uint8_t {
   policy,        // The policy refused it, or evicted it before it was whole.
   write_budget,  // What is left of it is kept for objects more likely to return.
   disk_failing,  // Also once the store is closed.
-  purged,        // Since its ticket was taken.
+  purged,        // Since its fence was taken.
   no_room,       // Its size was unknown and free space ran out, or readers pin too much.
 };
 inline constexpr std::size_t kRefusalCount = 6;

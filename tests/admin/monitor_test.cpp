@@ -22,7 +22,7 @@ namespace larder::admin {
 namespace {
 
 using namespace std::chrono_literals;
-using cache::Outcome;
+using telemetry::Outcome;
 
 std::vector<std::string> lines_of(const std::filesystem::path& file) {
   std::vector<std::string> lines;
@@ -51,19 +51,19 @@ class Monitoring : public testing::Test {
   std::filesystem::path log = dir.path() / "access.log";
   NodeStatus status;
   std::unique_ptr<Monitor> monitor = std::make_unique<Monitor>([this] { return status; });
-  std::unique_ptr<cache::Reporter> reporter = monitor->make_reporter();
+  std::unique_ptr<telemetry::Reporter> reporter = monitor->make_reporter();
   http::Request request{.method = "GET", .host = "example.org", .target = "/a?b"};
-  cache::RequestReport hit{.time = Time(1'800'000'000s + 42us),
-                           .client = *IpAddress::parse("192.0.2.7"),
-                           .request = &request,
-                           .route = "www",
-                           .key = "http://example.org/a?b",
-                           .status = 200,
-                           .outcome = Outcome::hit,
-                           .body_bytes = 100,
-                           .object_bytes = 100,
-                           .first_byte = 100us,
-                           .duration = 1'005us};
+  telemetry::RequestReport hit{.time = Time(1'800'000'000s + 42us),
+                               .client = *IpAddress::parse("192.0.2.7"),
+                               .request = &request,
+                               .route = "www",
+                               .key = "http://example.org/a?b",
+                               .status = 200,
+                               .outcome = Outcome::hit,
+                               .body_bytes = 100,
+                               .object_bytes = 100,
+                               .first_byte = 100us,
+                               .duration = 1'005us};
 };
 
 TEST_F(Monitoring, ARoutesSeriesStartAtZero) {
@@ -152,7 +152,7 @@ TEST(History, AStallIsOneLongPointAndOldPointsLeave) {
 
 TEST_F(Monitoring, CountsRequestsAndFetches) {
   reporter->request_ended(hit);
-  cache::RequestReport cut = hit;
+  telemetry::RequestReport cut = hit;
   cut.outcome = Outcome::miss;
   cut.reason = "no_store";
   cut.status = 404;

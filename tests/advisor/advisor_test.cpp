@@ -204,8 +204,8 @@ TEST(CpuBudget, IsExceededByALargeShareOfABusyProcess) {
 }
 
 TEST(Reports, OnlyWhatACacheCouldHaveServedReachesTheAdvisor) {
-  using enum cache::Outcome;
-  const auto told = [](cache::Outcome outcome, std::string_view reason = "") {
+  using enum telemetry::Outcome;
+  const auto told = [](telemetry::Outcome outcome, std::string_view reason = "") {
     return admin::for_advisor(
         {.key = "k", .status = 200, .outcome = outcome, .reason = reason, .object_bytes = 4000});
   };

@@ -150,9 +150,9 @@ TEST(QueueFile, Format1IsRead) {
   const cluster::QueuedPurges queued =
       cluster::QueueFile(source_dir() / "tests/cluster/state-1", nothing).load();
   std::string text;
-  for (const auto& [peer, notice] : queued.queues) {
-    text += fmt::format("{}{}:", peer, notice.expire_all ? " drops all" : "");
-    for (const cluster::PurgePtr& purge : notice.purges) {
+  for (const auto& [peer, batch] : queued.queues) {
+    text += fmt::format("{}{}:", peer, batch.expire_all ? " drops all" : "");
+    for (const cluster::PurgePtr& purge : batch.purges) {
       using Kind = cache::Purge::Kind;
       const char* kind = purge->kind == Kind::url   ? "url"
                          : purge->kind == Kind::tag ? "tag"
@@ -175,7 +175,7 @@ TEST(QueueFile, AQueueThatDoesNotFitBecomesAnOrderToDropAll) {
   const TempDir directory;
   const auto purge =
       std::make_shared<const cache::Purge>(cache::Purge{.text = std::string(kKiB, 'x')});
-  const cluster::Notice large{.purges = std::vector(10'000, purge)};
+  const cluster::PurgeBatch large{.purges = std::vector(10'000, purge)};
   const auto snapshot = [&] {
     return cluster::QueuedPurges{
         .queues = {{"a:1", large}, {"b:1", large}, {"c:1", {.purges = {purge}}}}};
@@ -183,10 +183,10 @@ TEST(QueueFile, AQueueThatDoesNotFitBecomesAnOrderToDropAll) {
   cluster::QueueFile(directory.path(), snapshot).save();
   const cluster::QueuedPurges read = cluster::QueueFile(directory.path(), snapshot).load();
   ASSERT_EQ(read.queues.size(), 3);
-  EXPECT_EQ(read.queues[0].notice.purges.size(), 10'000);
-  EXPECT_FALSE(read.queues[0].notice.expire_all);
-  EXPECT_TRUE(read.queues[1].notice.expire_all);
-  EXPECT_EQ(read.queues[2].notice.purges.size(), 1);
+  EXPECT_EQ(read.queues[0].batch.purges.size(), 10'000);
+  EXPECT_FALSE(read.queues[0].batch.expire_all);
+  EXPECT_TRUE(read.queues[1].batch.expire_all);
+  EXPECT_EQ(read.queues[2].batch.purges.size(), 1);
 }
 
 TEST(QueuedPurges, AnExceptionInACallHangsNeitherThePurgeNorTheProbes) {

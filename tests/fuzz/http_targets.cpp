@@ -30,7 +30,7 @@ void check_cache_control(std::string_view input) {
   }
 
   const Request get{.method = "GET"};
-  const Verdict verdict = judge(get, 200, fields, {}, kNow, kNow);
+  const Storability verdict = check_storable(get, 200, fields, {}, kNow, kNow);
   if (verdict.storable()) {
     const Freshness& freshness = verdict.freshness;
     require(freshness.reuse(request, freshness.expires() + 1s) != Reuse::fresh, "freshness ends");
@@ -42,7 +42,7 @@ void check_cache_control(std::string_view input) {
 
   fields.remove("CDN-Cache-Control");
   fields.add("Cache-Control", "private");
-  require(!judge(get, 200, fields, {}, kNow, kNow).storable(), "nothing hides `private`");
+  require(!check_storable(get, 200, fields, {}, kNow, kNow).storable(), "nothing hides `private`");
 }
 
 void check_range(std::string_view input) {

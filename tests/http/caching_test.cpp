@@ -20,10 +20,10 @@ std::string dated(const char* name, Duration from_now) {
   return name + ": "s + format_date(kNow + from_now) + "\n";
 }
 
-Verdict verdict(std::string_view response, int status = 200, std::string_view request = "",
-                const StorageRules& rules = {}) {
+Storability verdict(std::string_view response, int status = 200, std::string_view request = "",
+                    const StorageRules& rules = {}) {
   const Request get{.method = "GET", .fields = fields_of(request)};
-  return judge(get, status, fields_of(response), rules, kNow, kNow);
+  return check_storable(get, status, fields_of(response), rules, kNow, kNow);
 }
 
 Freshness freshness(const std::string& directives, const StorageRules& rules = {}) {
@@ -104,7 +104,8 @@ TEST(Freshness, AgeIsTheLargerOfWhatDateAndAgeSay) {
       {dated("Date", 50s), 2s}, {"Age: 99999999999999999999", kLongestDelta}};
   for (const auto& [lines, age] : cases) {
     const Fields fields = fields_of("Cache-Control: max-age=100\n" + lines);
-    const Freshness judged = judge({.method = "GET"}, 200, fields, {}, kNow - 2s, kNow).freshness;
+    const Freshness judged =
+        check_storable({.method = "GET"}, 200, fields, {}, kNow - 2s, kNow).freshness;
     EXPECT_EQ(judged.age(kNow + 3s), age + 3s) << lines;
     EXPECT_EQ(judged.age(kNow - 1h), age) << "The clock went back: " << lines;
   }

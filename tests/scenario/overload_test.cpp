@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/hash.hpp"
-#include "server/origin/fetch.hpp"
+#include "server/upstream/fetch.hpp"
 #include "tests/rig/cluster.hpp"
 #include "tests/scenario/expect.hpp"
 
@@ -182,11 +182,11 @@ class ThrowingUpload final : public net::Exchange {
   net::Client client_;
 };
 
-net::Task<> upload_and_note(origin::Pool& pool, std::shared_ptr<origin::Upstream> upstream,
-                            std::atomic<origin::Failure>& failure) {
+net::Task<> upload_and_note(upstream::Pool& pool, std::shared_ptr<upstream::Upstream> upstream,
+                            std::atomic<upstream::Failure>& failure) {
   ThrowingUpload upload(pool.loop());
-  const origin::Outgoing request{.method = "PUT", .target = "/a", .body_source = &upload};
-  origin::Fetch fetch(pool, std::move(upstream), request, 4096);
+  const upstream::Request request{.method = "PUT", .target = "/a", .body_source = &upload};
+  upstream::Fetch fetch(pool, std::move(upstream), request, 4096);
   co_await fetch.read_head();
   co_await fetch.finish_upload();
   failure = fetch.failure();
@@ -195,15 +195,15 @@ net::Task<> upload_and_note(origin::Pool& pool, std::shared_ptr<origin::Upstream
 TEST(Bodies, AnExceptionDuringAnUploadEndsTheRequest) {
   const Origin silent([](Call& call) { call.hold("never"); });
   const ManualClock clock;
-  origin::Dns dns(net::resolve);
-  const auto upstream = std::make_shared<origin::Upstream>(
+  upstream::Dns dns(net::resolve);
+  const auto upstream = std::make_shared<upstream::Upstream>(
       config::Origin{.urls = {parse_server_url(silent.url())}}, clock, dns);
-  std::atomic<origin::Failure> failure = origin::Failure::none;
+  std::atomic<upstream::Failure> failure = upstream::Failure::none;
   net::Loop loop(clock);
-  origin::Pool pool(loop);
+  upstream::Pool pool(loop);
   loop.post([&] { loop.spawn(upload_and_note(pool, upstream, failure)); });
   loop.start("upload");
-  EXPECT_NO_THROW(await([&] { return failure == origin::Failure::upload_broken; }));
+  EXPECT_NO_THROW(await([&] { return failure == upstream::Failure::upload_broken; }));
   loop.stop();
 }
 

@@ -166,7 +166,7 @@ void store_as_first_release(Rig& rig, const std::vector<std::string>& targets) {
   for (const std::string& target : targets) {
     const std::string key = "http://example.test" + target;
     const store::Head head = cache::head_to_store(key, meta, http::FieldsView("ETag: \"1\"\r\n"));
-    const auto writer = store->create(store->ticket(key), head, {.size = body.size()}).writer;
+    const auto writer = store->create(store->fence(key), head, {.size = body.size()}).writer;
     const auto chunk = store->allocate_chunk(body.size());
     writer->append(chunk, body.copy(chunk->data(), body.size()), {});
     ASSERT_TRUE(writer->commit());

@@ -44,16 +44,16 @@ TEST_P(PurgeTest, EveryVariantIsGoneAlsoAfterACrash) {
 TEST_P(PurgeTest, ItHoldsAgainstFillsAndRevalidationsInFlight) {
   ASSERT_TRUE(put(target_, "old"));
   const ObjectPtr old = load(target_.key);
-  const Ticket ticket = store->ticket(target_.key);
-  const Created filling = store->create(ticket, target_, {.size = 3});
+  const PurgeFence fence = store->fence(target_.key);
+  const Created filling = store->create(fence, target_, {.size = 3});
   ASSERT_TRUE(append(*filling.writer, "old") && purge_target());
   store->sweep();
 
-  EXPECT_EQ(store->purged(ticket, target_.tags), Purged::hard);
+  EXPECT_EQ(store->purged(fence, target_.tags), Purged::hard);
   EXPECT_FALSE(filling.writer->commit());
   EXPECT_EQ(filling.writer->failure(), Refusal::purged);
-  EXPECT_EQ(store->create(ticket, target_, {}).refusal, Refusal::purged);
-  EXPECT_FALSE(store->refresh(ticket, *old, target_));
+  EXPECT_EQ(store->create(fence, target_, {}).refusal, Refusal::purged);
+  EXPECT_FALSE(store->refresh(fence, *old, target_));
   EXPECT_FALSE(has(target_.key));
 }
 
@@ -72,14 +72,14 @@ TEST_P(PurgeTest, ItHoldsAgainstALoadInFlight) {
 TEST_P(PurgeTest, ASoftPurgeLastsUntilALaterRevalidation) {
   ASSERT_TRUE(put(target_, "body") && put(bystander_, "kept") && store->flush());
   {
-    const Ticket early = store->ticket(target_.key);
+    const PurgeFence early = store->fence(target_.key);
     ASSERT_TRUE(purge_target(true));
     EXPECT_TRUE(store->refresh(early, *load(target_.key), target_)->soft_purged());
   }
   crash();
   EXPECT_TRUE(load(target_.key)->soft_purged());
   EXPECT_FALSE(load(bystander_.key)->soft_purged());
-  ASSERT_TRUE(store->refresh(store->ticket(target_.key), *load(target_.key), target_));
+  ASSERT_TRUE(store->refresh(store->fence(target_.key), *load(target_.key), target_));
   reopen();
   EXPECT_FALSE(load(target_.key)->soft_purged());
   EXPECT_EQ(get(target_.key), "body");
@@ -136,7 +136,7 @@ TEST_F(FaultTest, TheSweepFreesWhatNobodyLooksUpAndThenDropsTheMarks) {
 TEST_F(FaultTest, APurgeOfATagThatARevalidationAddedSurvivesACrash) {
   ASSERT_TRUE(put(url(1), "body") && store->flush());
   device->stall();
-  ASSERT_TRUE(store->refresh(store->ticket(url(1)), *load(url(1)), {url(1), 0, {"added"}}));
+  ASSERT_TRUE(store->refresh(store->fence(url(1)), *load(url(1)), {url(1), 0, {"added"}}));
   ASSERT_TRUE(purge(PurgeKind::tag, "added"));
   Rig after(device->crashed(1));
   device->resume();

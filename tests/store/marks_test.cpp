@@ -77,9 +77,9 @@ TEST_F(MarksTest, FetchesThatOutlastAShortageDoNotKeepItsMarks) {
   const auto begin = [&](const Head& head) { return create(head, {.size = 0}); };
   const Created kept = begin({url(1000), 0, {"kept"}});
   const Created by_tag = begin({url(1001), 0, {"gone"}});
-  const Ticket by_prefix = store->ticket(url(1002));
-  const Ticket headless = store->ticket(url(1003));
-  const Ticket revalidation = store->ticket(url(1));
+  const PurgeFence by_prefix = store->fence(url(1002));
+  const PurgeFence headless = store->fence(url(1003));
+  const PurgeFence revalidation = store->fence(url(1));
   ASSERT_TRUE(purge(PurgeKind::tag, "gone") && purge(PurgeKind::prefix, url(1002)));
   purge_nothing_until(MarkRoom::scarce, PurgeKind::tag);
   device->hold_reads(false);
@@ -112,9 +112,9 @@ TEST_F(MarksTest, SpellingsAreStoredApartAndPurgedTogether) {
       for (const std::string& key : keys) ASSERT_TRUE(put(key, key));
       reopen();
       for (const std::string& key : keys) EXPECT_EQ(get(key), key);
-      const Ticket ticket = store->ticket(keys[1]);
+      const PurgeFence fence = store->fence(keys[1]);
       ASSERT_TRUE(purge(kind, purged));
-      EXPECT_EQ(store->purged(ticket, {}), Purged::hard);
+      EXPECT_EQ(store->purged(fence, {}), Purged::hard);
       for (const std::string& key : keys) EXPECT_FALSE(has(key)) << key << " after " << purged;
     }
   }

@@ -228,7 +228,7 @@ void Rig::crash(std::uint64_t seed) {
 }
 
 Created Rig::create(const Head& head, const Expectation& expectation) {
-  return store->create(store->ticket(head.key), head, expectation);
+  return store->create(store->fence(head.key), head, expectation);
 }
 
 bool Rig::append(Writer& writer, std::string_view body) {

@@ -359,7 +359,7 @@ TEST_F(StoreTest, TwoHundredRefreshesWriteFarLessThanOneCopy) {
   const std::uint64_t before = stats().bytes_written;
   for (int i = 1; i <= 200; ++i) {
     const Head head{.key = url(1), .headers = std::to_string(i)};
-    ASSERT_TRUE(store->refresh(store->ticket(url(1)), *load(url(1)), head) && store->flush());
+    ASSERT_TRUE(store->refresh(store->fence(url(1)), *load(url(1)), head) && store->flush());
   }
   // One block of record and one of journal each, and that only because each is flushed.
   EXPECT_LE(stats().bytes_written - before, body.size() / 6);
@@ -377,7 +377,7 @@ TEST_F(StoreTest, AReplacedObjectCanBeNeitherRefreshedNorRemoved) {
   ASSERT_TRUE(put(url(1), "old"));
   const ObjectPtr old = load(url(1));
   ASSERT_TRUE(put(url(1), "new"));
-  EXPECT_FALSE(store->refresh(store->ticket(url(1)), *old, {url(1)}));
+  EXPECT_FALSE(store->refresh(store->fence(url(1)), *old, {url(1)}));
   store->remove(*old);
   EXPECT_EQ(get(url(1)), "new");
   EXPECT_EQ(read_body(*old), "old");
@@ -390,7 +390,7 @@ TEST_F(StoreTest, UselessObjectsGiveUpTheirSpaceFirst) {
   ASSERT_TRUE(put({.key = url(1), .useless_after = clock.now() + 10s}, content(1, kMiB)));
   ASSERT_TRUE(put({.key = url(2), .useless_after = clock.now() + 10s}, content(2, kMiB)));
   ASSERT_TRUE(put({.key = url(3), .useless_after = clock.now() + 99s}, content(3, kMiB)));
-  ASSERT_TRUE(store->refresh(store->ticket(url(2)), *load(url(2)), {url(2)}));
+  ASSERT_TRUE(store->refresh(store->fence(url(2)), *load(url(2)), {url(2)}));
   reopen();
   clock.advance(11s);
   ASSERT_TRUE(put(url(4), content(4, kMiB)));

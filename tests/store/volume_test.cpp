@@ -312,7 +312,7 @@ TEST(FixtureTest, DISABLED_WriteThatOfThisFormat) {
   ASSERT_TRUE(rig.purge(PurgeKind::tag, "tag2", true));
   rig.reopen();
   rig.store->sweep();
-  ASSERT_TRUE(rig.store->refresh(rig.store->ticket(url(3)), *rig.load(url(3)),
+  ASSERT_TRUE(rig.store->refresh(rig.store->fence(url(3)), *rig.load(url(3)),
                                  fixture_head(3, "refreshed")));
   ASSERT_TRUE(rig.purge(PurgeKind::url, url(6)) && rig.purge(PurgeKind::prefix, url(7)));
   ASSERT_TRUE(rig.purge(PurgeKind::tag, "tag4", true) && rig.store->flush());

@@ -98,7 +98,7 @@ class Workload {
   // A fill, or the revalidation of `old`.
   struct Fetch {
     int slot;
-    Ticket ticket;
+    PurgeFence fence;
     std::size_t purges_before;
     Stored result;
     std::unique_ptr<Writer> writer;
@@ -116,7 +116,7 @@ class Workload {
   }
 
   void begin_fetch(int slot, bool revalidate) {
-    Fetch fetch{slot, rig_.store->ticket(key_of(slot)), purges_.size(), {new_head(slot)}};
+    Fetch fetch{slot, rig_.store->fence(key_of(slot)), purges_.size(), {new_head(slot)}};
     if (revalidate && states_[slot]) {
       fetch.old = load(slot);
       ASSERT_TRUE(fetch.old);
@@ -130,7 +130,7 @@ class Workload {
       const std::array<Expectation, 3> expectations = {
           {{.size = fetch.result.size}, {.size_hint = pick(100'000)}, {}}};
       fetch.writer =
-          rig_.store->create(fetch.ticket, fetch.result.head, expectations[pick(3)]).writer;
+          rig_.store->create(fetch.fence, fetch.result.head, expectations[pick(3)]).writer;
       ASSERT_TRUE(fetch.writer);
       rig_.append(*fetch.writer, content(fetch.result.seed, fetch.result.size));
     }
@@ -155,12 +155,12 @@ class Workload {
       return;
     }
     const bool refreshed =
-        rig_.store->refresh(fetch.ticket, *fetch.old, fetch.result.head) != nullptr;
+        rig_.store->refresh(fetch.fence, *fetch.old, fetch.result.head) != nullptr;
     if (!state || state->seed != fetch.result.seed) {
       ASSERT_FALSE(refreshed);
       return;
     }
-    // A purge since the ticket holds if it covers the old head or the new.
+    // A purge since the fence holds if it covers the old head or the new.
     for (std::size_t i = fetch.purges_before; result && i < purges_.size(); ++i) {
       if (!purges_[i].covers(state->head)) continue;
       Purge{PurgeKind::url, state->head.key, purges_[i].soft}.apply(result);
@@ -338,18 +338,18 @@ class StressClient {
     ASSERT_GE(std::stoull(head.meta), answered) << "a purged object was served";
     ASSERT_TRUE(read_body(*object) == content(std::stoull(head.headers), object->size()));
     rig_.store->record_hit(*object, {});
-    if (choice < 25) rig_.store->refresh(rig_.store->ticket(head.key), *object, head);
+    if (choice < 25) rig_.store->refresh(rig_.store->fence(head.key), *object, head);
   }
 
  private:
   void fill(std::uint64_t key) {
-    const Ticket ticket = rig_.store->ticket(url(key) + "/");
+    const PurgeFence fence = rig_.store->fence(url(key) + "/");
     const std::uint64_t seed = random_() % 1'000'000;
     const std::uint64_t size = random_() % (seed % 2 == 0 ? 5000 : 600'000);
     const Head head{
         url(key) + "/", 0, {url(key)}, std::to_string(seed), std::to_string(begun_[key])};
     const Created created =
-        rig_.store->create(ticket, head, seed % 3 == 0 ? Expectation{} : Expectation{.size = size});
+        rig_.store->create(fence, head, seed % 3 == 0 ? Expectation{} : Expectation{.size = size});
     if (created.writer && rig_.append(*created.writer, content(seed, size)))
       created.writer->commit();
   }

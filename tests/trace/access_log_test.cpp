@@ -15,7 +15,7 @@ using admin::LogEntry;
 LogEntry served(std::string_view target, std::string_view reason = "") {
   LogEntry entry{.facts = {.time = Time(1'710'410'400s),
                            .complete = true,
-                           .outcome = cache::Outcome::miss,
+                           .outcome = telemetry::Outcome::miss,
                            .version = http::Version::http2,
                            .status = 200,
                            .bytes = 100}};
@@ -46,7 +46,7 @@ TEST(AccessLog, IsReadBackInBothFormats) {
 }
 
 TEST(AccessLog, LeavesOutWhatNoCacheMayStore) {
-  using enum http::Refusal;
+  using enum http::NotStorable;
   std::vector<LogEntry> entries{served("/a")};
   for (const auto refusal : {no_store, is_private, set_cookie, vary_star, no_lifetime,
                              authorization, request_no_store}) {

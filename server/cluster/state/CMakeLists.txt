@@ -1,1 +1,1 @@
-larder_room(state larder_net larder_ring)
+larder_module(state larder_net larder_ring)

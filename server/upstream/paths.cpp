@@ -1,8 +1,8 @@
-#include "server/origin/paths.hpp"
+#include "server/upstream/paths.hpp"
 
 #include "server/http/url.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 namespace {
 
 // Many servers redirect to the Host that they were sent, with the port that they listen on.
@@ -56,4 +56,4 @@ void rewrite_location(http::Fields& response, const ServerUrl& origin, std::stri
   if (start.append(rest) != location) response.set("Location", start);
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

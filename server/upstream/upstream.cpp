@@ -1,8 +1,8 @@
-#include "server/origin/upstream.hpp"
+#include "server/upstream/upstream.hpp"
 
 #include <algorithm>
 
-namespace larder::origin {
+namespace larder::upstream {
 
 Upstream::Upstream(config::Origin settings, const Clock& clock, Dns& dns)
     : settings_(std::move(settings)) {
@@ -44,4 +44,4 @@ std::string Upstream::host_header(const Server& server, std::string_view client_
   return choice == "client" || choice == "origin" ? server.url().authority() : std::string(choice);
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -1,9 +1,9 @@
-#include "server/origin/pool.hpp"
+#include "server/upstream/pool.hpp"
 
 #include "server/http/directives.hpp"
 #include "server/http/syntax.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 namespace {
 
 // Most responses then come in one read, head and body together.
@@ -101,4 +101,4 @@ net::Task<> Pool::close_idle_connections() {
   idle_.clear();
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

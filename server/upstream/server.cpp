@@ -1,8 +1,8 @@
-#include "server/origin/server.hpp"
+#include "server/upstream/server.hpp"
 
 #include <algorithm>
 
-namespace larder::origin {
+namespace larder::upstream {
 namespace {
 
 using std::chrono::seconds;
@@ -103,4 +103,4 @@ void Server::note_check(bool passed) {
       fmt::format("origin {} {} its health check", url_.to_string(), passed ? "passes" : "fails"));
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -4,9 +4,9 @@
 #include <span>
 
 #include "server/net/tls.hpp"
-#include "server/origin/server.hpp"
+#include "server/upstream/server.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 
 // The servers that are one origin, and the choice among them. All loops share it.
 class Upstream {
@@ -29,4 +29,4 @@ class Upstream {
   std::atomic<std::size_t> turn_{0};
 };
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "server/origin/pool.hpp"
-#include "server/origin/upstream.hpp"
+#include "server/upstream/pool.hpp"
+#include "server/upstream/upstream.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 
 enum class Failure {
   none,
@@ -27,7 +27,7 @@ enum class Failure {
 // A token, fit for a metric label.
 std::string_view to_string(Failure failure);
 
-struct Outgoing {
+struct Request {
   std::string method = "GET";
   std::string target;
   std::string client_host;
@@ -39,7 +39,7 @@ struct Outgoing {
 // One request to an origin and its response, on the pool's loop. It tries again where that is safe.
 class Fetch {
  public:
-  Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Outgoing outgoing, std::size_t max_head);
+  Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Request request, std::size_t max_head);
   // With a body source, finish_upload() must have been awaited.
   ~Fetch();
   Fetch(const Fetch&) = delete;
@@ -91,7 +91,7 @@ class Fetch {
 
   Pool& pool_;
   std::shared_ptr<Upstream> upstream_;
-  Outgoing outgoing_;
+  Request request_;
   std::size_t max_head_;
   Duration connect_timeout_;
   Duration read_timeout_;
@@ -115,4 +115,4 @@ class Fetch {
   Failure failure_ = Failure::none;
 };
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

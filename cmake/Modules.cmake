@@ -1,5 +1,5 @@
-# larder_room(NAME DEPENDENCY...): the sources of the current directory, as library larder_NAME.
-function(larder_room name)
+# larder_module(NAME DEPENDENCY...): the sources of the current directory, as library larder_NAME.
+function(larder_module name)
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
   add_library(larder_${name} STATIC ${sources})
   target_include_directories(larder_${name} PUBLIC ${PROJECT_SOURCE_DIR})

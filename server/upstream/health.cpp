@@ -1,8 +1,8 @@
-#include "server/origin/health.hpp"
+#include "server/upstream/health.hpp"
 
-#include "server/origin/fetch.hpp"
+#include "server/upstream/fetch.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 namespace {
 
 constexpr std::size_t kMaxHead = 64 * kKiB;
@@ -11,7 +11,7 @@ constexpr std::size_t kMaxHead = 64 * kKiB;
 net::Task<std::optional<bool>> passes(Pool& pool, std::shared_ptr<Upstream> upstream,
                                       std::shared_ptr<Server> server) {
   const config::HealthCheck check = *upstream->settings().health_check;
-  Outgoing request{.target = check.path};
+  Request request{.target = check.path};
   request.fields.add("User-Agent", "larder-health-check");
   request.fields.add("Connection", "close");
   Fetch fetch(pool, std::move(upstream), std::move(request), kMaxHead);
@@ -47,4 +47,4 @@ void start_health_checks(Pool& pool, const std::shared_ptr<Upstream>& upstream) 
   }
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -1,6 +1,6 @@
-#include "server/origin/places.hpp"
+#include "server/upstream/places.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 
 net::Task<Places::Place> Places::take(net::Loop& loop, Duration patience) {
   std::unique_lock lock(mutex_);
@@ -40,4 +40,4 @@ std::uint32_t Places::taken() {
   return taken_;
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -5,9 +5,9 @@
 
 #include "base/descriptors.hpp"
 #include "server/net/http1_reader.hpp"
-#include "server/origin/server.hpp"
+#include "server/upstream/server.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 
 struct Connection {
   Connection(net::Loop& loop, std::shared_ptr<Server> to, const IpAddress& at);
@@ -55,4 +55,4 @@ class Pool {
   std::unordered_map<const Server*, std::deque<std::unique_ptr<Connection>>> idle_;
 };
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -9,7 +9,7 @@
 #include "server/http/message.hpp"
 
 // What the request path tells the metrics and the access log.
-namespace larder::cache {
+namespace larder::telemetry {
 
 enum class Outcome : std::uint8_t {
   hit,          // Fresh from the store.
@@ -76,4 +76,4 @@ class Reporter {
   virtual void fetch_ended(const FetchReport& report) = 0;
 };
 
-}  // namespace larder::cache
+}  // namespace larder::telemetry

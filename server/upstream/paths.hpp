@@ -8,7 +8,7 @@
 
 // Between the URLs that clients use and those of an origin, which may have another host and a path
 // before them.
-namespace larder::origin {
+namespace larder::upstream {
 
 void append_origin_target(std::string& out, const ServerUrl& origin, std::string_view target);
 
@@ -17,4 +17,4 @@ void append_origin_target(std::string& out, const ServerUrl& origin, std::string
 void rewrite_location(http::Fields& response, const ServerUrl& origin, std::string_view client_host,
                       std::string_view sent_host);
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

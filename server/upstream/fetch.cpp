@@ -1,4 +1,4 @@
-#include "server/origin/fetch.hpp"
+#include "server/upstream/fetch.hpp"
 
 #include <absl/cleanup/cleanup.h>
 #include <absl/container/inlined_vector.h>
@@ -8,9 +8,9 @@
 #include "server/http/method.hpp"
 #include "server/http/url.hpp"
 #include "server/net/http1_writer.hpp"
-#include "server/origin/paths.hpp"
+#include "server/upstream/paths.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 namespace {
 
 using net::IoStatus;
@@ -36,11 +36,10 @@ std::string_view to_string(Failure failure) {
   return is_of_upload(failure) ? "request-body" : kNames.at(static_cast<std::size_t>(failure));
 }
 
-Fetch::Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Outgoing outgoing,
-             std::size_t max_head)
+Fetch::Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Request request, std::size_t max_head)
     : pool_(pool),
       upstream_(std::move(upstream)),
-      outgoing_(std::move(outgoing)),
+      request_(std::move(request)),
       max_head_(max_head),
       connect_timeout_(upstream_->settings().connect_timeout),
       read_timeout_(upstream_->settings().read_timeout) {}
@@ -93,7 +92,7 @@ bool Fetch::may_repeat() const {
   if (pool_.loop().stopping() || cancelled_) return false;
   const bool unanswered = failure_ == Failure::closed || failure_ == Failure::timeout;
   return !sent_ ||
-         (unanswered && outgoing_.body_source == nullptr && http::is_idempotent(outgoing_.method));
+         (unanswered && request_.body_source == nullptr && http::is_idempotent(request_.method));
 }
 
 Task<bool> Fetch::read_head() {
@@ -120,7 +119,7 @@ Task<bool> Fetch::read_head() {
 }
 
 Task<bool> Fetch::take_places() {
-  if (outgoing_.body_source != nullptr) {
+  if (request_.body_source != nullptr) {
     upload_place_ = co_await server_->upload_places.take(pool_.loop(), read_timeout_);
     if (!upload_place_) co_return false;
   }
@@ -189,18 +188,17 @@ Failure Fetch::lack_descriptors() {
 
 std::string Fetch::head_text() const {
   std::string text;
-  text.reserve(outgoing_.target.size() + outgoing_.fields.wire().size() + 128);
-  text.append(outgoing_.method).append(" ");
-  append_origin_target(text, server_->url(), outgoing_.target);
-  text.append(" HTTP/1.1\r\nHost: ")
-      .append(upstream_->host_header(*server_, outgoing_.client_host));
-  text.append("\r\n").append(outgoing_.fields.wire());
+  text.reserve(request_.target.size() + request_.fields.wire().size() + 128);
+  text.append(request_.method).append(" ");
+  append_origin_target(text, server_->url(), request_.target);
+  text.append(" HTTP/1.1\r\nHost: ").append(upstream_->host_header(*server_, request_.client_host));
+  text.append("\r\n").append(request_.fields.wire());
 
-  if (outgoing_.body_source != nullptr) {
-    const auto size = outgoing_.body_source->request().body_size;
+  if (request_.body_source != nullptr) {
+    const auto size = request_.body_source->request().body_size;
     text.append(size ? "Content-Length: " + std::to_string(*size) : "Transfer-Encoding: chunked");
     text.append("\r\n");
-  } else if (!http::is_safe(outgoing_.method) && outgoing_.method != "DELETE") {
+  } else if (!http::is_safe(request_.method) && request_.method != "DELETE") {
     text.append("Content-Length: 0\r\n");
   }
   return text.append("\r\n");
@@ -213,7 +211,7 @@ Task<Failure> Fetch::exchange() {
   if (status != IoStatus::ok) {
     co_return status == IoStatus::timed_out ? Failure::timeout : Failure::closed;
   }
-  if (outgoing_.body_source != nullptr) {
+  if (request_.body_source != nullptr) {
     upload_ = Upload::running;
     upload_ended_ = net::Signal::make(pool_.loop());
     pool_.loop().spawn(upload());
@@ -248,13 +246,13 @@ Task<Failure> Fetch::receive_head() {
   if (head.io != IoStatus::ok && head.bytes.empty()) co_return Failure::closed;
   const bool valid =
       head.problem == net::RawHead::Problem::none && ++heads_ <= kMaxHeads &&
-      reader.parser().parse_response(head.bytes, outgoing_.method == "HEAD", response_);
-  const bool unasked_switch = response_.status == 101 && !outgoing_.fields.has("Upgrade");
+      reader.parser().parse_response(head.bytes, request_.method == "HEAD", response_);
+  const bool unasked_switch = response_.status == 101 && !request_.fields.has("Upgrade");
   if (!valid || unasked_switch) co_return refuse_head(head);
   server_->note_reached();
   if (response_.fields.has("Location")) {
-    rewrite_location(response_.fields, server_->url(), outgoing_.client_host,
-                     upstream_->host_header(*server_, outgoing_.client_host));
+    rewrite_location(response_.fields, server_->url(), request_.client_host,
+                     upstream_->host_header(*server_, request_.client_host));
   }
   co_return Failure::none;
 }
@@ -262,7 +260,7 @@ Task<Failure> Fetch::receive_head() {
 Failure Fetch::refuse_head(const net::RawHead& head) {
   response_.status = 0;
   // The query may hold a secret.
-  const std::string_view path = http::path_of(outgoing_.target);
+  const std::string_view path = http::path_of(request_.target);
   if (head.problem == net::RawHead::Problem::too_large) {
     server_->warn(Server::Trouble::bad_head,
                   fmt::format("the head of its answer to {} is over limits.header_size, {}", path,
@@ -306,7 +304,7 @@ void Fetch::break_off_upload(Failure cause) {
 }
 
 Task<bool> Fetch::send_body() {
-  net::Exchange& source = *outgoing_.body_source;
+  net::Exchange& source = *request_.body_source;
   const bool chunked = !source.request().body_size;
   for (bool last = false; !last;) {
     const net::BodyPiece piece = co_await source.read_body();
@@ -331,9 +329,9 @@ Task<bool> Fetch::send_body() {
 Task<> Fetch::finish_upload() {
   if (upload_ != Upload::running) co_return;
   upload_cancelled_ = true;
-  outgoing_.body_source->cancel_body();
+  request_.body_source->cancel_body();
   connection_->stream.cancel_write();
   co_await upload_ended_->join();
 }
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

@@ -1,4 +1,4 @@
-#include "server/cluster/greeting.hpp"
+#include "server/cluster/handshake.hpp"
 
 #include <absl/strings/escaping.h>
 #include <fmt/core.h>
@@ -63,12 +63,13 @@ net::Task<std::string> read_exactly(net::Stream& stream, std::size_t size, Durat
 
 }  // namespace
 
-bool is_greeting(const http::Request& request) {
+bool is_handshake(const http::Request& request) {
   return request.target == std::string_view("*") && request.fields.get("Upgrade") == kProtocol;
 }
 
-net::Task<std::string_view> greet(origin::Connection& connection, const std::string& called,
-                                  const std::string& secret, Duration timeout) {
+net::Task<std::string_view> start_handshake(upstream::Connection& connection,
+                                            const std::string& called, const std::string& secret,
+                                            Duration timeout) {
   net::Stream& stream = connection.stream;
   const std::string request =
       fmt::format("OPTIONS * HTTP/1.1\r\nHost: {}\r\nConnection: Upgrade\r\nUpgrade: {}\r\n\r\n",
@@ -91,8 +92,8 @@ net::Task<std::string_view> greet(origin::Connection& connection, const std::str
   co_return "it has another secret, or its cluster.self is not this address";
 }
 
-net::Task<net::Stream*> accept_greeting(net::Exchange& exchange, const std::string& called,
-                                        std::span<const std::string> secrets, Duration timeout) {
+net::Task<net::Stream*> accept_handshake(net::Exchange& exchange, const std::string& called,
+                                         std::span<const std::string> secrets, Duration timeout) {
   const std::string own_nonce = draw_nonce();
   http::Fields fields;
   fields.add("Upgrade", kProtocol);

@@ -6,7 +6,7 @@
 
 #include "server/net/loop.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 
 // A limited number of places, given in order of arrival. All loops share it.
 class Places {
@@ -37,4 +37,4 @@ class Places {
   std::list<Waiter*> waiters_;
 };
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

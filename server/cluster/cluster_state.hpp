@@ -10,8 +10,8 @@
 namespace larder::cluster {
 
 // What a node's threads share, through every change of the view.
-struct Commons {
-  Commons(cache::Cache& of, cache::Controller& through, const Clock& by)
+struct ClusterState {
+  ClusterState(cache::Cache& of, cache::Controller& through, const Clock& by)
       : cache(of), controller(through), clock(by) {}
 
   cache::Cache& cache;
@@ -28,7 +28,7 @@ struct Commons {
 };
 
 // The monotonic time at which the origin was asked for a response.
-inline Duration origin_asked_at(const Account& account, const Clock& clock) {
+inline Duration origin_asked_at(const PeerResponseInfo& account, const Clock& clock) {
   return clock.monotonic() - (clock.now() - account.freshness->response_time) - account.fetch_time;
 }
 

@@ -12,9 +12,9 @@
 #include "server/net/loop.hpp"
 #include "server/net/resolve.hpp"
 #include "server/net/thread_pool.hpp"
-#include "server/origin/places.hpp"
+#include "server/upstream/places.hpp"
 
-namespace larder::origin {
+namespace larder::upstream {
 
 // Looks names up off the network threads.
 struct Dns {
@@ -75,4 +75,4 @@ class Server : public std::enable_shared_from_this<Server> {
   std::uint32_t contrary_checks_ = 0;  // Touched by the health check alone.
 };
 
-}  // namespace larder::origin
+}  // namespace larder::upstream

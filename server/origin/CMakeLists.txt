@@ -1,1 +1,0 @@
-larder_room(origin larder_net)

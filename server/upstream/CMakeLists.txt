@@ -1,0 +1,1 @@
+larder_module(upstream larder_net)
