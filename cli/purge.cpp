@@ -3,15 +3,16 @@
 #include "cli/commands.hpp"
 #include "config/load.hpp"
 #include "server/admin/client.hpp"
-#include "server/admin/labels.hpp"
+#include "server/telemetry/labels.hpp"
 
 namespace larder::cli {
 namespace {
 
 std::vector<cache::Purge> purges_asked(const Arguments& arguments) {
   std::vector<cache::Purge> purges;
-  for (std::size_t kind = 0; kind < admin::kPurgeKinds.size(); ++kind) {
-    for (const std::string& text : arguments.all(fmt::format("--{}", admin::kPurgeKinds[kind]))) {
+  for (std::size_t kind = 0; kind < telemetry::kPurgeKinds.size(); ++kind) {
+    for (const std::string& text :
+         arguments.all(fmt::format("--{}", telemetry::kPurgeKinds[kind]))) {
       purges.push_back({static_cast<cache::Purge::Kind>(kind), text, arguments.has("--soft")});
     }
   }
@@ -43,7 +44,7 @@ int purge(const Arguments& arguments) {
       fmt::print(stderr, "larder: too many purges await the node's sweep; trying again\n");
     });
     fmt::print("{} {} {}\n", purge.soft ? "marked stale:" : "purged:",
-               admin::kPurgeKinds.at(static_cast<std::size_t>(purge.kind)), purge.text);
+               telemetry::kPurgeKinds.at(static_cast<std::size_t>(purge.kind)), purge.text);
     print_nodes("confirmed", result.confirmed);
     print_nodes("unreached", result.unreached);
     print_warnings(result.warnings);

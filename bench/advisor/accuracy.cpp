@@ -13,7 +13,7 @@
 #include "base/units.hpp"
 #include "lab/sim/simulator.hpp"
 #include "lab/trace/files.hpp"
-#include "server/advisor/study.hpp"
+#include "server/telemetry/advisor/study.hpp"
 
 namespace larder {
 namespace {

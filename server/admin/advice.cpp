@@ -2,36 +2,14 @@
 
 #include <fmt/core.h>
 
-#include "base/hash.hpp"
-#include "base/units.hpp"
-#include "server/admin/json.hpp"
-#include "server/store/device.hpp"
+#include "server/telemetry/json.hpp"
 
 namespace larder::admin {
 namespace {
 
-// A report does not say what the head takes in the store. This is a usual figure.
-constexpr std::uint64_t kUsualOverhead = 300;
-constexpr std::uint64_t kUsualSlice = kMiB;
+using telemetry::JsonWriter;
+
 constexpr int kRatioDecimals = 4;
-
-std::uint64_t cost_of(std::uint64_t size) {
-  return round_up(size + kUsualOverhead, store::kBlockSize);
-}
-
-// The size tells versions apart, and keeps each object's chance fixed.
-std::uint64_t id_of(const telemetry::RequestReport& report) {
-  return hash64(hash64(report.key, report.variant), report.object_bytes.value_or(0));
-}
-
-bool could_have_hit(const telemetry::RequestReport& report) {
-  using enum telemetry::Outcome;
-  if (report.outcome == bypass || report.outcome == error || report.outcome == local) return false;
-  if (report.outcome != miss && report.outcome != collapsed) return true;
-  const std::string_view reason = report.reason;
-  return reason.empty() || reason == "policy" || reason == "write-budget" || reason == "no-room" ||
-         reason == "disk-failing" || reason == "purged";
-}
 
 void write_estimates(JsonWriter& json, const std::vector<advisor::Estimate>& estimates) {
   json.open('[');
@@ -48,7 +26,7 @@ void write_estimates(JsonWriter& json, const std::vector<advisor::Estimate>& est
   json.close(']');
 }
 
-double real_miss_ratio(const advisor::Findings& findings, double advisor::Load::*measure) {
+double real_miss_ratio(const advisor::Findings& findings, double advisor::Load::* measure) {
   const double asked = findings.real.asked.*measure;
   return asked > 0 ? findings.real.missed.*measure / asked : 0;
 }
@@ -69,8 +47,8 @@ void write_findings(JsonWriter& json, const advisor::Findings& findings) {
   json.close('}');
 }
 
-void add_estimates(Family family, const advisor::Findings& findings,
-                   advisor::Ratio advisor::Estimate::*ratio) {
+void add_estimates(telemetry::Family family, const advisor::Findings& findings,
+                   advisor::Ratio advisor::Estimate::* ratio) {
   if (findings.real.asked.requests == 0) return;
   const auto add = [&](const advisor::Estimate& estimate) {
     family.add((estimate.*ratio).value,
@@ -83,30 +61,6 @@ void add_estimates(Family family, const advisor::Findings& findings,
 }
 
 }  // namespace
-
-std::optional<advisor::Request> for_advisor(const telemetry::RequestReport& report) {
-  if (!report.object_bytes || report.sliced || !could_have_hit(report)) return std::nullopt;
-  const std::uint64_t size = *report.object_bytes;
-  const bool missed = report.outcome == telemetry::Outcome::miss;
-  const std::uint64_t asked = report.status == 206 ? std::min(report.body_bytes, size) : size;
-  // Where this node had the whole, one that had not might have fetched only slices.
-  const std::uint64_t fetched = missed ? size : std::min(size, round_up(asked, kUsualSlice));
-  return advisor::Request{.time = report.time + report.duration,
-                          .id = id_of(report),
-                          .cost = cost_of(size),
-                          .bytes = fetched,
-                          .missed = missed,
-                          .unasked = fetched - asked};
-}
-
-advisor::Request for_advisor(const telemetry::SliceReport& slice) {
-  return {.time = slice.request.time,
-          .id = hash64(id_of(slice.request), hash64(slice.index, slice.size)),
-          .cost = cost_of(slice.size),
-          .bytes = slice.size,
-          .missed = slice.fetched,
-          .unasked = slice.size - std::min(slice.bytes_sent, slice.size)};
-}
 
 std::string to_json(const advisor::Advice& advice) {
   std::string out;
@@ -121,7 +75,8 @@ std::string to_json(const advisor::Advice& advice) {
   return out + '\n';
 }
 
-void describe_advice(const advisor::Advice& advice, double cpu_seconds, Families& families) {
+void describe_advice(const advisor::Advice& advice, double cpu_seconds,
+                     telemetry::Families& families) {
   const advisor::Findings& recent = advice.recent;
   families.gauge("advisor_sufficient", "1 while the sample is large enough to trust.")
       .add(recent.sufficient());

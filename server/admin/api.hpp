@@ -1,16 +1,18 @@
 #pragma once
 
 #include "config/config.hpp"
-#include "server/admin/monitor.hpp"
+#include "server/admin/status.hpp"
 #include "server/cache/control.hpp"
 #include "server/net/exchange.hpp"
+#include "server/telemetry/recorder.hpp"
 
 namespace larder::admin {
 
-// What the admin listener serves: docs/admin.md. `monitor` and `cache` must outlive it.
+// What the admin listener serves: docs/admin.md. `recorder` and `cache` must outlive it.
 class Api final : public net::Handler {
  public:
-  Api(config::Admin settings, Monitor& monitor, cache::Control& cache);
+  Api(config::Admin settings, telemetry::Recorder& recorder, StatusSource status,
+      cache::Control& cache);
 
   // For a reload. Call it on the listener's loop.
   void set_token(std::string token) { settings_.token = std::move(token); }
@@ -22,7 +24,8 @@ class Api final : public net::Handler {
  private:
   config::Admin settings_;
   config::Limits limits_;
-  Monitor& monitor_;
+  telemetry::Recorder& recorder_;
+  StatusSource status_;
   cache::Control& cache_;
 };
 

@@ -1,9 +1,11 @@
 #include "server/admin/cluster.hpp"
 
-#include "server/admin/json.hpp"
+#include "server/telemetry/json.hpp"
 
 namespace larder::admin {
 namespace {
+
+using telemetry::JsonWriter;
 
 void write_members(JsonWriter& json, const std::vector<cluster::MemberStatus>& members) {
   json.open('[');
@@ -53,7 +55,7 @@ void write_cluster(JsonWriter& json, const cluster::Status& status) {
   json.close('}');
 }
 
-void describe_tally(const cluster::Tally<std::uint64_t>& tally, Families& out) {
+void describe_tally(const cluster::Tally<std::uint64_t>& tally, telemetry::Families& out) {
   out.counter("cluster_forwarded_total", "Clients' requests that a peer answered.")
       .add(tally.forwarded);
   out.counter("cluster_served_total", "Requests answered for peers.").add(tally.served);
@@ -83,7 +85,7 @@ std::string cluster_json(const cluster::Status* status) {
   return out + '\n';
 }
 
-void describe_cluster(const cluster::Status& status, Families& families) {
+void describe_cluster(const cluster::Status& status, telemetry::Families& families) {
   const cluster::Coordination& coordination = status.coordination;
   families.gauge("cluster_members", "Nodes in the ring.").add(status.members.size());
   families.gauge("cluster_ring_version", "Rises with each change of the ring.")

@@ -24,12 +24,12 @@ constexpr std::string_view kPagePolicy =
 
 }  // namespace
 
-std::optional<Reply> dashboard_file(std::string_view path) {
+std::optional<ApiResponse> dashboard_file(std::string_view path) {
   const auto* file = std::ranges::find(kEmbeddedFiles, path, &EmbeddedFile::path);
   if (file == kEmbeddedFiles.end()) return std::nullopt;
-  return Reply{.content_type = file->content_type,
-               .body = std::string(file->contents),
-               .security_policy = kPagePolicy};
+  return ApiResponse{.content_type = file->content_type,
+                     .body = std::string(file->contents),
+                     .security_policy = kPagePolicy};
 }
 
 }  // namespace larder::admin

@@ -25,15 +25,15 @@ bool equal_in_constant_time(std::string_view a, std::string_view b) {
   return first && second && CRYPTO_memcmp(first->data(), second->data(), first->size()) == 0;
 }
 
-std::optional<Reply> check_token(const http::Request& request, std::string_view token) {
+std::optional<ApiResponse> check_token(const http::Request& request, std::string_view token) {
   std::string_view credentials = request.fields.get("Authorization").value_or("");
   const bool is_bearer = equal_ignoring_case(take_until(credentials, ' '), "Bearer");
   if (is_bearer && equal_in_constant_time(trim(credentials), token)) return std::nullopt;
-  Reply refusal =
-      error_reply(401, is_bearer ? "the token is wrong"
-                                 : "a token is needed: send 'Authorization: Bearer TOKEN'");
-  refusal.fields.add("WWW-Authenticate", "Bearer realm=\"larder\"");
-  return refusal;
+  ApiResponse rejection =
+      error_response(401, is_bearer ? "the token is wrong"
+                                    : "a token is needed: send 'Authorization: Bearer TOKEN'");
+  rejection.fields.add("WWW-Authenticate", "Bearer realm=\"larder\"");
+  return rejection;
 }
 
 bool cannot_be_rebound(std::string_view host_field) {
@@ -54,20 +54,20 @@ bool names_own_host(const http::Request& request, std::string_view field) {
 
 }  // namespace
 
-std::optional<Reply> check_caller(const http::Request& request, std::string_view token) {
+std::optional<ApiResponse> check_caller(const http::Request& request, std::string_view token) {
   if (!token.empty()) return check_token(request, token);
   if (cannot_be_rebound(request.host)) return std::nullopt;
-  return error_reply(403,
-                     "without admin.token, only an IP address or localhost is accepted as Host");
+  return error_response(403,
+                        "without admin.token, only an IP address or localhost is accepted as Host");
 }
 
-std::optional<Reply> check_same_origin(const http::Request& request) {
+std::optional<ApiResponse> check_same_origin(const http::Request& request) {
   const std::string_view site = request.fields.get("Sec-Fetch-Site").value_or("none");
   if ((site == "none" || site == "same-origin") && names_own_host(request, "Origin") &&
       names_own_host(request, "Referer")) {
     return std::nullopt;
   }
-  return error_reply(403, "requests from other sites' pages are refused");
+  return error_response(403, "requests from other sites' pages are refused");
 }
 
 }  // namespace larder::admin

@@ -6,9 +6,9 @@
 
 #include "base/error.hpp"
 #include "base/spelling.hpp"
-#include "server/admin/json.hpp"
-#include "server/admin/labels.hpp"
 #include "server/http/fields.hpp"
+#include "server/telemetry/json.hpp"
+#include "server/telemetry/labels.hpp"
 
 namespace larder::admin {
 namespace {
@@ -61,7 +61,9 @@ std::vector<std::string> read_texts(const boost::json::value* list) {
 std::string to_json(const cache::Purge& purge, const cache::PurgeResult& result) {
   std::string out;
   JsonWriter json(out);
-  json.open('{').key(kPurgeKinds.at(static_cast<std::size_t>(purge.kind))).text(purge.text);
+  json.open('{')
+      .key(telemetry::kPurgeKinds.at(static_cast<std::size_t>(purge.kind)))
+      .text(purge.text);
   json.key("soft").boolean(purge.soft);
   if (!result.confirmed.empty() || !result.unreached.empty()) {
     write_texts(json.key("confirmed"), result.confirmed);
@@ -103,8 +105,9 @@ cache::Purge parse_purge(std::string_view body) {
   int subjects = 0;
   for (const auto& member : parsed.get_object()) {
     const std::string_view key = member.key();
-    if (const auto* kind = std::ranges::find(kPurgeKinds, key); kind != kPurgeKinds.end()) {
-      purge.kind = static_cast<cache::Purge::Kind>(kind - kPurgeKinds.begin());
+    if (const auto* kind = std::ranges::find(telemetry::kPurgeKinds, key);
+        kind != telemetry::kPurgeKinds.end()) {
+      purge.kind = static_cast<cache::Purge::Kind>(kind - telemetry::kPurgeKinds.begin());
       purge.text = parse_subject(key, member.value());
       ++subjects;
     } else if (key != "soft") {

@@ -18,7 +18,7 @@ std::optional<cache::PurgeResult> parse_purge_result(std::string_view body,
 
 std::string to_json(const cache::Inspection& inspection);
 
-// The message of an error reply. Empty if `body` is none.
+// The message of an error response. Empty if `body` is none.
 std::string error_message(std::string_view body);
 
 }  // namespace larder::admin

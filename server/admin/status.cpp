@@ -3,10 +3,12 @@
 #include <array>
 #include <cmath>
 
-#include "server/admin/json.hpp"
+#include "server/telemetry/json.hpp"
 
 namespace larder::admin {
 namespace {
+
+using telemetry::JsonWriter;
 
 void write_store(JsonWriter& json, const store::Stats& store) {
   json.open('{');
@@ -56,7 +58,8 @@ std::string_view to_string(Phase phase) {
   return kPhases.at(static_cast<std::size_t>(phase));
 }
 
-std::string to_json(const NodeStatus& status, Duration uptime, const ReasonCounts& reasons) {
+std::string to_json(const NodeStatus& status, Duration uptime,
+                    const telemetry::ReasonCounts& reasons) {
   std::string out;
   JsonWriter json(out);
   json.open('{');

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -10,6 +9,7 @@
 
 #include "base/clock.hpp"
 #include "server/store/stats.hpp"
+#include "server/telemetry/traffic.hpp"
 
 namespace larder::cluster {
 struct Status;
@@ -42,11 +42,9 @@ struct NodeStatus {
   std::shared_ptr<const cluster::Status> cluster;  // Null on a single node.
 };
 
-// Requests since the start, by why they were bypassed, not stored or refused.
-using ReasonCounts = std::map<std::string, std::uint64_t>;
-
 // The body of GET /status.
-std::string to_json(const NodeStatus& status, Duration uptime, const ReasonCounts& reasons);
+std::string to_json(const NodeStatus& status, Duration uptime,
+                    const telemetry::ReasonCounts& reasons);
 
 // Called on the admin listener's loop, for each scrape and each readiness probe.
 using StatusSource = std::function<NodeStatus()>;

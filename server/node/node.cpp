@@ -41,10 +41,10 @@ std::deque<net::Acceptor> bind_all(const config::Config& config, net::Loop& loop
 
 // All that serves traffic on one loop.
 struct TrafficThread {
-  TrafficThread(net::Loop& loop, cache::Cache& cache, admin::Monitor& monitor,
+  TrafficThread(net::Loop& loop, cache::Cache& cache, telemetry::Recorder& recorder,
                 cluster::Cluster& cluster, const DescriptorBudget& descriptors)
       : pool(loop),
-        reporter(monitor.make_reporter()),
+        reporter(recorder.make_reporter()),
         proxy({cache, loop, pool, *reporter}),
         frontend(loop, cluster.add_thread(proxy), cache.client_limits) {
     pool.keep_within(descriptors, [this] { frontend.close_idle_connection(); });
@@ -74,11 +74,11 @@ class Node::Parts {
         cache_(*store_, clock_, client_limits_, static_cast<unsigned>(loops_.size())),
         controller_(cache_),
         cluster_(cache_, controller_, admin_loop_, dns_),
-        monitor_([this] { return status(); }),
-        api_(config.admin, monitor_, cluster_),
+        api_(
+            config.admin, recorder_, [this] { return status(); }, cluster_),
         admin_frontend_(admin_loop_, api_, admin_limits_) {
     for (net::Loop& loop : loops_) {
-      threads_.emplace_back(loop, cache_, monitor_, cluster_, descriptors_);
+      threads_.emplace_back(loop, cache_, recorder_, cluster_, descriptors_);
     }
     apply(config);
     start();
@@ -113,7 +113,7 @@ class Node::Parts {
       applied = true;
     } catch (const UserError& error) {
       log::error("not reloaded, so the old settings stay: {}", error.what());
-      monitor_.reopen_log();
+      recorder_.log.reopen();
     }
     const std::lock_guard lock(mutex_);
     ++(applied ? status_.reloads : status_.failed_reloads);
@@ -121,7 +121,7 @@ class Node::Parts {
     return applied;
   }
 
-  void reopen_log() { monitor_.reopen_log(); }
+  void reopen_log() { recorder_.log.reopen(); }
 
   void drain() {
     {
@@ -141,7 +141,7 @@ class Node::Parts {
  private:
   void start() {
     status_.phase = admin::Phase::ready;
-    monitor_.keep_history(admin_loop_);
+    recorder_.keep_history(admin_loop_);
     auto listener = started_with_.listen.begin();
     for (net::Acceptor& acceptor : acceptors_) {
       acceptor.keep_within(descriptors_);
@@ -171,7 +171,7 @@ class Node::Parts {
     const auto site =
         std::make_shared<cache::Site>(make_site(config, *site_, clock_, dns_, created));
     auto link = cluster_.prepare(config, addresses());
-    monitor_.configure(config);
+    recorder_.configure(config, store_->stats());
     if (config.policy != config_.policy || config.objective != config_.objective) {
       store_->set_policy(config.policy, policies::parse_objective(config.objective));
     }
@@ -261,7 +261,7 @@ class Node::Parts {
   cache::Cache cache_;
   cache::Controller controller_;
   cluster::Cluster cluster_;
-  admin::Monitor monitor_;
+  telemetry::Recorder recorder_;
   admin::Api api_;
   net::Frontend admin_frontend_;
   const DescriptorBudget descriptors_ = DescriptorBudget::of_this_process();

@@ -92,9 +92,9 @@ class AdminApi : public testing::Test {
 
   std::string host = "127.0.0.1:9180";
   NodeStatus status{.phase = Phase::ready};
-  Monitor monitor{[this] { return status; }};
+  telemetry::Recorder recorder;
   RecordingCache cache;
-  Api api{{}, monitor, cache};
+  Api api{{}, recorder, [this] { return status; }, cache};
 };
 
 TEST_F(AdminApi, IsReadyOnlyWhileServing) {

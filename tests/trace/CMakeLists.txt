@@ -1,2 +1,2 @@
-larder_tests(trace larder_admin larder_http larder_stats larder_trace)
+larder_tests(trace larder_http larder_stats larder_telemetry larder_trace)
 add_dependencies(trace_tests larder)

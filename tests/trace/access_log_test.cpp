@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
 #include "lab/trace/files.hpp"
-#include "server/admin/log_format.hpp"
 #include "server/http/storable.hpp"
+#include "server/telemetry/log_format.hpp"
 #include "tests/support/temp_dir.hpp"
 
 // The node's writer and the lab's reader share no code, so this is what holds them together.
@@ -10,7 +10,7 @@ namespace larder::trace {
 namespace {
 
 using namespace std::chrono_literals;
-using admin::LogEntry;
+using telemetry::LogEntry;
 
 LogEntry served(std::string_view target, std::string_view reason = "") {
   LogEntry entry{.facts = {.time = Time(1'710'410'400s),
@@ -29,7 +29,7 @@ LogEntry served(std::string_view target, std::string_view reason = "") {
 
 std::vector<Request> read_back(const std::vector<LogEntry>& entries, config::LogFormat format) {
   std::string log;
-  for (const LogEntry& entry : entries) admin::append_log_line(log, entry, format);
+  for (const LogEntry& entry : entries) telemetry::append_log_line(log, entry, format);
   const test::TempDir dir;
   return read_all(*open_files({dir.write("access.log", log)}));
 }

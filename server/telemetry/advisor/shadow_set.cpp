@@ -1,0 +1,140 @@
+#include "server/telemetry/advisor/shadow_set.hpp"
+
+#include <cassert>
+#include <cmath>
+
+namespace larder::advisor {
+
+void ShadowSet::add_shadow(std::string_view spec, const policies::Context& context) {
+  assert(shadows_.size() < kMostShadows);
+  shadows_.push_back(
+      {.engine = policies::Engine(spec, context), .ranks_by_size = spec.starts_with("gdsf")});
+}
+
+ShadowSet::Mask ShadowSet::serve(const Request& request) {
+  access_.time = std::max(access_.time, request.time);
+  const auto [found, is_new] = objects_.try_emplace(request.id);
+  Object& object = found->second;
+  if (is_new) {
+    object.id = request.id;
+    object.cost = request.cost;
+  } else {
+    // A hit relinks the neighbours, which are seldom in the processor's cache.
+    for (const Seat& seat : object.seats) {
+      __builtin_prefetch(seat.prev, 1);
+      __builtin_prefetch(seat.next, 1);
+    }
+  }
+  ++object.holders;
+  const std::uint64_t room = room_for(object.cost);
+  Mask missed = 0;
+  for (std::size_t i = 0; i < shadows_.size(); ++i) {
+    Seat& seat = object.seats[i];
+    if (seat.room != 0) {
+      shadows_[i].engine.hit(seat, access_);
+    } else {
+      missed |= Mask{1} << i;
+      seat.object = &object;
+      admit(shadows_[i], seat, room);
+    }
+  }
+  release(object);
+  return missed;
+}
+
+template <typename Visit>
+void ShadowSet::for_each_seat(std::uint64_t id, Visit visit) {
+  const auto found = objects_.find(id);
+  if (found == objects_.end()) return;
+  Object& object = found->second;
+  ++object.holders;
+  for (std::size_t i = 0; i < shadows_.size(); ++i) {
+    if (object.seats[i].room != 0) visit(shadows_[i], object.seats[i]);
+  }
+  release(object);
+}
+
+void ShadowSet::narrow(const SampleRule& rule) {
+  rule_ = rule;
+  std::vector<std::uint64_t> leaving;
+  std::vector<std::uint64_t> staying;
+  for (const auto& [id, object] : objects_) {
+    (rule.takes(id, object.cost) ? staying : leaving).push_back(id);
+  }
+  // The table's order differs from run to run.
+  std::ranges::sort(leaving);
+  std::ranges::sort(staying);
+  for (const std::uint64_t id : leaving) {
+    for_each_seat(id, [&](Shadow& shadow, Seat& seat) {
+      shadow.engine.remove(seat);
+      vacate(shadow, seat);
+    });
+  }
+  for (const std::uint64_t id : staying) {
+    for_each_seat(
+        id, [&](Shadow& shadow, Seat& seat) { grow(shadow, seat, room_for(seat.object->cost)); });
+  }
+}
+
+double ShadowSet::size_error(std::size_t shadow) const {
+  const Shadow& chosen = shadows_[shadow];
+  return std::sqrt(std::max(chosen.used_variance, 0.0)) /
+         static_cast<double>(chosen.engine.capacity());
+}
+
+std::uint64_t ShadowSet::room_for(std::uint64_t cost) const {
+  const double chance = rule_.chance(cost);
+  return chance == 1 ? cost : std::llround(std::min(static_cast<double>(cost) / chance, 0x1p62));
+}
+
+void ShadowSet::admit(Shadow& shadow, Seat& seat, std::uint64_t room) {
+  policies::Engine& engine = shadow.engine;
+  seat.key = seat.object->id;
+  seat.size = shadow.ranks_by_size ? seat.object->cost : room;
+  engine.miss(seat.key, seat.size, access_);
+  if (room > engine.capacity()) return;
+  if (shadow.ranks_by_size) evict_down_to(shadow, engine.capacity() - room);
+  if (!engine.offer(seat, access_, [&](policies::Entry& victim) { vacate(shadow, victim); }))
+    return;
+  charge(shadow, seat, room);
+  ++seat.object->holders;
+}
+
+void ShadowSet::grow(Shadow& shadow, Seat& seat, std::uint64_t room) {
+  if (room == seat.room) return;
+  charge(shadow, seat, room);
+  if (shadow.ranks_by_size) {
+    evict_down_to(shadow, shadow.engine.capacity());
+  } else {
+    shadow.engine.resize(seat, room, access_,
+                         [&](policies::Entry& victim) { vacate(shadow, victim); });
+  }
+}
+
+void ShadowSet::evict_down_to(Shadow& shadow, std::uint64_t room) {
+  while (shadow.used > room) {
+    shadow.engine.evict_one(access_, [&](policies::Entry& victim) { vacate(shadow, victim); });
+  }
+}
+
+void ShadowSet::vacate(Shadow& shadow, policies::Entry& entry) {
+  auto& seat = static_cast<Seat&>(entry);
+  charge(shadow, seat, 0);
+  release(*seat.object);
+}
+
+void ShadowSet::release(Object& object) {
+  const std::uint64_t id = object.id;
+  if (--object.holders == 0) objects_.erase(id);
+}
+
+void ShadowSet::charge(Shadow& shadow, Seat& seat, std::uint64_t room) {
+  const auto variance = [cost = static_cast<double>(seat.object->cost)](std::uint64_t taken) {
+    return static_cast<double>(taken) * (static_cast<double>(taken) - cost);
+  };
+  shadow.used += room - seat.room;
+  shadow.used_variance += variance(room) - variance(seat.room);
+  seat.room = room;
+}
+
+}  // namespace larder::advisor

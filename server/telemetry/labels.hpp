@@ -1,0 +1,19 @@
+#pragma once
+
+#include <array>
+#include <string_view>
+
+#include "server/store/store.hpp"
+#include "server/telemetry/report.hpp"
+
+// The words that metrics, the log and the API share, in the order of their enumerations.
+namespace larder::telemetry {
+
+inline constexpr auto kOutcomes = std::to_array<std::string_view>(
+    {"hit", "stale", "revalidated", "collapsed", "miss", "bypass", "error", "local"});
+static_assert(kOutcomes.size() == static_cast<std::size_t>(Outcome::local) + 1);
+
+inline constexpr auto kPurgeKinds = std::to_array<std::string_view>({"url", "prefix", "tag"});
+static_assert(kPurgeKinds.size() == static_cast<std::size_t>(store::PurgeKind::tag) + 1);
+
+}  // namespace larder::telemetry

@@ -1,1 +1,0 @@
-larder_tests(advisor larder_admin larder_advisor larder_sim)

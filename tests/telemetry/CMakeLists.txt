@@ -1,0 +1,1 @@
+larder_tests(telemetry larder_admin larder_sim)
