@@ -46,7 +46,7 @@ def flags_of(compile_command: str) -> list[str]:
 
 
 def fingerprint(compile_command: str) -> str:
-    """Covers all that a clang-tidy result depends on: flags, checks, source and our headers."""
+    """Covers all that a check's result depends on: flags, checks, source and our headers."""
     words = shlex.split(compile_command)
     del words[words.index("-o"):words.index("-o") + 2]
     inputs = output_of(words + ["-MM"]).replace("\\\n", " ").split()[1:]
@@ -54,6 +54,41 @@ def fingerprint(compile_command: str) -> str:
     for name in [".clang-tidy", *inputs]:
         digest.update(Path(name).read_bytes())
     return digest.hexdigest()
+
+
+def compiles_alone(name: str, command: str) -> bool:
+    stamp = PASSED / f"alone-{fingerprint(command)}"
+    if stamp.exists():
+        return True
+    result = subprocess.run([*shlex.split(command), "-fsyntax-only"],
+                            check=False, capture_output=True, text=True)
+    if result.returncode != 0:
+        print(f"{name} does not compile on its own:\n{result.stderr}", flush=True)
+        return False
+    stamp.touch()
+    return True
+
+
+def header_command(header: str, commands: dict[str, str]) -> str:
+    """Compiles the header with the flags of the source file that is nearest to it in the tree."""
+    nearest = commands[max(commands, key=lambda name: len(os.path.commonpath([name, header])))]
+    return shlex.join([shlex.split(nearest)[0], *flags_of(nearest), "-o", os.devnull,
+                       "-include", str(ROOT / header), "-x", "c++", os.devnull])
+
+
+def compile_each(files: list[str], commands: dict[str, str], jobs: int) -> bool:
+    """The release build and clang-tidy take a directory as one file, which hides missing includes.
+    A header with a source file of its name needs no check, since that file includes it first."""
+    chosen = {name: commands[name] for name in files if name in commands}
+    for name in files:
+        if name.endswith(".hpp"):
+            source = name.removesuffix(".hpp") + ".cpp"
+            if source in commands:
+                chosen[source] = commands[source]
+            else:
+                chosen[name] = header_command(name, commands)
+    with ThreadPoolExecutor(jobs) as pool:
+        return all(list(pool.map(compiles_alone, chosen, chosen.values())))
 
 
 def tidy(commands: dict[str, str]) -> bool:
@@ -76,9 +111,7 @@ def tidy(commands: dict[str, str]) -> bool:
     return True
 
 
-def tidy_all(sources: list[str], jobs: int) -> bool:
-    database = json.loads(Path("build-files/compile_commands.json").read_text(encoding="utf-8"))
-    commands = {os.path.relpath(entry["file"]): entry["command"] for entry in database}
+def tidy_all(sources: list[str], commands: dict[str, str], jobs: int) -> bool:
     unbuilt = [name for name in sources if name not in commands]
     for name in unbuilt:
         print(f"{name}: no CMake target builds this file")
@@ -86,7 +119,6 @@ def tidy_all(sources: list[str], jobs: int) -> bool:
     for name in sources:
         if name in commands:
             groups[(os.path.dirname(name), *flags_of(commands[name]))][name] = commands[name]
-    PASSED.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(jobs) as pool:
         results = list(pool.map(tidy, groups.values()))
     return not unbuilt and all(results)
@@ -104,6 +136,9 @@ def main() -> int:
     cpp = [name for name in files if name.endswith((".cpp", ".hpp"))]
     python = [name for name in files if name.endswith(".py")]
     javascript = [name for name in files if name.endswith((".js", ".mjs"))]
+    database = json.loads(Path("build-files/compile_commands.json").read_text(encoding="utf-8"))
+    commands = {os.path.relpath(entry["file"]): entry["command"] for entry in database}
+    PASSED.mkdir(parents=True, exist_ok=True)
     results = {
         "clang-format": succeeds(["clang-format-19", "--dry-run", "--Werror"], cpp),
         "shellcheck": succeeds(["shellcheck"], [name for name in files if is_shell_script(name)]),
@@ -112,7 +147,9 @@ def main() -> int:
                          [name for name in python if not name.startswith("tests/")]),
         "eslint": succeeds(ESLINT, javascript),
         "tsc": succeeds(TSC, javascript),
-        "clang-tidy": tidy_all([name for name in cpp if name.endswith(".cpp")], arguments.jobs),
+        "compiler": compile_each(cpp, commands, arguments.jobs),
+        "clang-tidy": tidy_all([name for name in cpp if name.endswith(".cpp")], commands,
+                               arguments.jobs),
     }
     failed = [linter for linter, passed in results.items() if not passed]
     print(f"Lint failed: {', '.join(failed)}" if failed else f"Lint passed on {len(files)} files")
