@@ -1,9 +1,32 @@
 // The short cuts that make a hit cheap, and what they must not break.
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
+#include <atomic>
+
+#include "server/store/chunk.hpp"
 #include "tests/scenario/expect.hpp"
 #include "tests/support/counting_new.hpp"
+
+namespace {
+std::atomic<std::uint64_t> bytes_spliced_to_sockets{0};
+}  // namespace
+
+// Stands in for the C library's function in this test program, to count what a node sends without a
+// copy. The kernel still does the work.
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): glibc's names are reserved.
+extern "C" ssize_t splice(int from, loff_t* from_offset, int to, loff_t* to_offset, size_t size,
+                          unsigned flags) {
+  struct stat target{};
+  const bool is_socket = ::fstat(to, &target) == 0 && S_ISSOCK(target.st_mode);
+  const ssize_t moved = ::syscall(SYS_splice, from, from_offset, to, to_offset, size, flags);
+  if (is_socket && moved > 0) bytes_spliced_to_sockets += moved;
+  return moved;
+}
 
 namespace larder::test {
 namespace {
@@ -32,6 +55,25 @@ TEST(Hits, FromRamAllocateNothing) {
 }
 #endif
 
+TEST(Hits, OfAPopularObjectAreSentWithoutACopy) {
+  // Whole chunks, and few enough that an idle socket takes them all at once.
+  const std::string body = content(2 * store::kChunkSize);
+  Rig rig([&](Call& call) { call.serve(body, "\"1\""); });
+  Wire client(rig.address());
+  const auto bytes_spliced_by = [&](int requests) {
+    const std::uint64_t before = bytes_spliced_to_sockets;
+    for (int i = 0; i < requests; ++i) {
+      client.ask("GET", "/");
+      EXPECT_TRUE(has_body(client.read(), body));
+    }
+    rig.settle();
+    return bytes_spliced_to_sockets - before;
+  };
+  EXPECT_EQ(bytes_spliced_by(2), 0) << "a copy is cheaper for an object that is seldom asked for";
+  bytes_spliced_by(20);
+  EXPECT_EQ(bytes_spliced_by(10), 10 * body.size());
+}
+
 TEST(Hits, PagesThatASocketStillHoldsAreNotWrittenAgain) {
   constexpr std::size_t kSize = 600'000;
   const auto body_of = [](int number) { return content(kSize, number); };
@@ -49,7 +91,7 @@ TEST(Hits, PagesThatASocketStillHoldsAreNotWrittenAgain) {
   for (Wire& client : unread) EXPECT_TRUE(has_body(client.read(), body_of(1)));
 }
 
-TEST(Hits, LentPagesReachAClientThatIsBehindAndThenOthers) {
+TEST(Hits, ZeroCopyPagesReachAClientThatIsBehindAndThenOthers) {
   const std::string body = content(20 * kMiB + 1234);
   Rig rig([&](Call& call) { call.serve(body, "\"1\""); });
   for (int i = 0; i < 7; ++i) ASSERT_TRUE(has_body(rig.get("/"), body));

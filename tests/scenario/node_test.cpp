@@ -206,36 +206,72 @@ TEST(Drain, FinishesRequestsUnderWayAndSaysSo) {
   await([&] { return rig.node->drained(); });
 }
 
+// One trace through a node, a request at a time, and through the simulator.
+struct NodeAndSimulator {
+  explicit NodeAndSimulator(const std::string& policy)
+      // With RAM to spare, a slow disk cannot make the store refuse an object.
+      : node(fmt::format(
+            "origin: {}\npolicy: '{}'\nstore: {{path: store, size: 32MiB, ram: 512MiB}}",
+            origin.url(), policy)) {}
+
+  live::ReplayResult replay(live::ReplayOptions options = {}) const {
+    options.targets = {{.address = node.address()}};
+    options.connections = 1;
+    return live::replay(*trace, options);
+  }
+
+  sim::Results simulate(const std::string& policy) const {
+    return sim::simulate(*trace, {.policies = {policy},
+                                  .sizes = {{.bytes = store::usable_capacity(32 * kMiB)}},
+                                  .block_size = store::kBlockSize,
+                                  .object_overhead = 300});
+  }
+
+  const std::unique_ptr<trace::Source> trace = trace::generate({.requests = 30'000,
+                                                                .objects = 10'000,
+                                                                .alpha = 0.8,
+                                                                .size = 8 * kKiB,
+                                                                .max_size = 256 * kKiB});
+  const live::Origin origin{{.trace = trace.get()}};
+  const TestNode node;
+};
+
+void expect_same_ratios(const live::ReplayResult& live, const sim::Results& simulated,
+                        double tolerance) {
+  ASSERT_EQ(live.errors, 0);
+  const sim::Counts& counts = simulated.runs.at(0).total;
+  EXPECT_GT(simulated.runs.at(0).evictions, 1000);
+  EXPECT_NEAR(live.miss_ratio(), counts.miss_ratio(), tolerance);
+  EXPECT_NEAR(live.byte_miss_ratio(), counts.byte_miss_ratio(), tolerance);
+  fmt::print("node {:.4f} {:.4f}, simulator {:.4f} {:.4f}\n", live.miss_ratio(),
+             live.byte_miss_ratio(), counts.miss_ratio(), counts.byte_miss_ratio());
+}
+
 class SerialReplay : public testing::TestWithParam<const char*> {};
 INSTANTIATE_TEST_SUITE_P(Simulator, SerialReplay, testing::Values("lru", "scip", "s3fifo"),
                          [](const auto& info) { return info.param; });
 
 TEST_P(SerialReplay, GivesItsMissRatios) {
-  const auto trace = trace::generate({.requests = 30'000,
-                                      .objects = 10'000,
-                                      .alpha = 0.8,
-                                      .size = 8 * kKiB,
-                                      .max_size = 256 * kKiB});
-  const live::Origin origin({.trace = trace.get()});
-  // With RAM to spare, a slow disk cannot make the store refuse an object.
-  const TestNode node(
-      fmt::format("origin: {}\npolicy: {}\nstore: {{path: store, size: 32MiB, ram: 512MiB}}",
-                  origin.url(), GetParam()));
-  const live::ReplayResult live =
-      live::replay(*trace, {.targets = {{.address = node.address()}}, .connections = 1});
-  ASSERT_EQ(live.errors, 0);
+  const NodeAndSimulator both(GetParam());
+  expect_same_ratios(both.replay(), both.simulate(GetParam()), 0.002);
+}
 
-  const sim::Results simulated =
-      sim::simulate(*trace, {.policies = {GetParam()},
-                             .sizes = {{.bytes = store::usable_capacity(32 * kMiB)}},
-                             .block_size = store::kBlockSize,
-                             .object_overhead = 300});
-  const sim::Counts& counts = simulated.runs.at(0).total;
-  EXPECT_GT(simulated.runs.at(0).evictions, 1000);
-  EXPECT_NEAR(live.miss_ratio(), counts.miss_ratio(), 0.002);
-  EXPECT_NEAR(live.byte_miss_ratio(), counts.byte_miss_ratio(), 0.002);
-  fmt::print("node {:.4f} {:.4f}, simulator {:.4f} {:.4f}\n", live.miss_ratio(),
-             live.byte_miss_ratio(), counts.miss_ratio(), counts.byte_miss_ratio());
+// A node trains on a side thread, so its models take effect at other requests than the simulator's,
+// and the two agree less closely. The tolerance is still too narrow for a node that never learns.
+TEST(Simulator, GivesTheMissRatiosOfTheDefaultPolicy) {
+  constexpr double kTolerance = 0.007;
+  ASSERT_EQ(config::Config().policy, "forecast");
+  const NodeAndSimulator both("forecast:cpu=1");
+  // The replay pauses during each training, so that a busy machine does not make the models late.
+  const auto await_training = [&](const auto& /*so_far*/, auto /*done*/) {
+    await([&] { return both.node.metrics().at("larder_policy_training_active") == 0; });
+    return true;
+  };
+  const live::ReplayResult live = both.replay({.timeout = 2min, .on_progress = await_training});
+  expect_same_ratios(live, both.simulate("forecast"), kTolerance);
+
+  const sim::Results unlearned = both.simulate("forecast:delay=1000000");
+  EXPECT_GT(unlearned.runs.at(0).total.miss_ratio(), live.miss_ratio() + kTolerance);
 }
 
 }  // namespace
