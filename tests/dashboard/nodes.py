@@ -19,13 +19,13 @@ MARKUP = "<img/src=x/onerror=alert(1)>\"'&amp;</code><script>alert(2)</script>"
 TAG = "<b/onclick=alert(3)>tag</b>"
 
 
-def eventually(read, is_good=bool):
+def eventually(read, is_good=bool, pause=0.1):
     """Gives what `read` returns, once that is good."""
     deadline = time.monotonic() + PATIENCE
     while not is_good(value := read()):
         if time.monotonic() > deadline:
             raise AssertionError(f"still {value!r}")
-        time.sleep(0.1)
+        time.sleep(pause)
     return value
 
 
@@ -66,7 +66,8 @@ class Origin(http.server.BaseHTTPRequestHandler):
 
 
 class Node:
-    def __init__(self, test, settings):
+    def __init__(self, test, settings, binary=None):
+        self.binary = binary or os.environ["LARDER"]
         self.test = test
         self.directory = Path(test.enterContext(tempfile.TemporaryDirectory()))
         self.admin = unused_address(test)
@@ -84,7 +85,7 @@ class Node:
         log = self.directory / "log"
         with log.open("w") as stream:
             self.process = self.test.enterContext(subprocess.Popen(
-                [os.environ["LARDER"], "serve", "--config", "larder.yaml"], cwd=self.directory,
+                [self.binary, "serve", "--config", "larder.yaml"], cwd=self.directory,
                 env={}, stderr=stream))
         self.test.addCleanup(self.process.kill)
         eventually(lambda: "admin on" in log.read_text() or self.process.poll() is not None)
