@@ -100,7 +100,7 @@ TEST(ReportCommand, RecommendsAConfigurationThatTheNodeAccepts) {
 }
 
 TEST(ReportCommand, TextFromATraceStaysTextInChromium) {
-  if (!test::is_installed("chromium")) GTEST_SKIP() << "chromium is not installed";
+  ASSERT_TRUE(test::is_installed("chromium")) << "./run test installs it";
   const test::TempDir dir;
   const std::string path = dir.path() / "report.html";
   const std::string log = dir.write("<em>&amp;{}.csv", "time,id,size,<mark>\n1,a,5,\n2,a,0,\n");

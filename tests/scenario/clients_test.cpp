@@ -1,8 +1,10 @@
 // What the listeners accept, refuse and limit.
 
 #include <fmt/core.h>
+
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
+#include <fstream>
 
 #include "base/descriptors.hpp"
 #include "server/net/socket_address.hpp"
@@ -145,7 +147,7 @@ TEST(Clients, PastTheirRateGet429AndOthersDoNot) {
 }
 
 TEST(Clients, TenThousandIdleAndAThousandSlowStarveNobody) {
-  if (raise_descriptor_limit() < 12'000) GTEST_SKIP() << "needs 12,000 descriptors";
+  if (raise_descriptor_limit() < 12'000) GTEST_SKIP() << "needs ulimit -Hn 12000 or more";
   Origin origin([](Call& call) { call.reply(200, kCacheable, content(100'000)); });
   const TempDir files;
   Process node({larder_binary(), "serve", "--origin", origin.url(), "--listen", "0", "--admin", "0",
@@ -168,12 +170,12 @@ TEST(Clients, TenThousandIdleAndAThousandSlowStarveNobody) {
 }
 
 TEST(Listeners, SpeakIpv6) {
-  std::optional<Rig> rig;
-  try {
-    rig.emplace(echo_target, "listen: '[::1]:0'");
-  } catch (const std::runtime_error& error) {
-    GTEST_SKIP() << error.what();
+  std::string loopback;
+  for (std::ifstream addresses("/proc/net/if_inet6"); std::getline(addresses, loopback);) {
+    if (loopback.starts_with(std::string(31, '0') + "1 ")) break;
   }
+  if (loopback.empty()) GTEST_SKIP() << "this system has no IPv6 loopback address";
+  const auto rig = std::make_unique<Rig>(echo_target, "listen: '[::1]:0'");
   EXPECT_TRUE(has_body(rig->get("/a"), "/a"));
   EXPECT_EQ(rig->origin.request(1)["X-Forwarded-For"], "::1");
 }

@@ -264,7 +264,7 @@ TEST_F(Serving, InspectSaysWhatIsStoredAndWhyNot) {
 }
 
 TEST_F(Serving, APageInChromiumCannotPurge) {
-  if (!is_installed("chromium")) GTEST_SKIP() << "chromium is not installed";
+  ASSERT_TRUE(is_installed("chromium")) << "./run test installs it";
   start();
   warm({"/a"});
   const std::string names = "MAP rebound.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1";
@@ -350,7 +350,7 @@ TEST_F(Serving, TheSimulatorReadsTheLogInBothFormats) {
 }
 
 TEST_F(Serving, PrometheusScrapesItAndAnswersTheManualsQueries) {
-  if (!is_installed("prometheus")) GTEST_SKIP() << "prometheus is not installed";
+  ASSERT_TRUE(is_installed("prometheus")) << "./run test installs it";
   configure("", "{address: 0, token: s3cret}");
   start();
   for (const char* path : {"/a", "/a", "/private"}) get(path);

@@ -21,12 +21,12 @@ namespace {
 TEST(DeviceTest, WritesInAnyOrderEachLandInTheirPlace) {
   constexpr std::size_t kBlocks = 600;
   const test::TempDir directory;
-  for (const int seed : {1, 2}) {
+  for (const int seed : {2, 1}) {
     const auto path = directory.path() / std::to_string(seed);
     const int file = ::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     std::error_code refused;
-    auto device = seed == 1 ? make_uring_device(file, refused) : nullptr;
-    if (!device) device = make_thread_device(file);
+    auto device = seed == 1 ? make_uring_device(file, refused) : make_thread_device(file);
+    if (!device) GTEST_SKIP() << "this system refuses io_uring: " << refused.message();
 
     const std::string_view bytes = content(seed, kBlocks * kBlockSize);
     std::vector<std::size_t> order(kBlocks);

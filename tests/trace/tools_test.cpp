@@ -169,7 +169,7 @@ TEST(Stats, RecoversTheGeneratorsExponent) {
 
 TEST(Stats, MatchThePublishedCountsOfARealTrace) {
   const auto path = test::real_trace("nasa-1995-day.tr.zst");
-  if (!path) GTEST_SKIP() << "the real traces are not here";
+  if (!path) GTEST_SKIP() << "nasa-1995-day.tr.zst is absent: set LARDER_TRACES";
   const stats::Stats stats = stats::measure(*open_files({*path}));
   EXPECT_EQ(std::pair(stats.requests, stats.objects), std::pair(30'587UL, 1812UL));
 }
