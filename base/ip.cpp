@@ -1,8 +1,8 @@
 #include "base/ip.hpp"
 
-#include <arpa/inet.h>
-
 #include <algorithm>
+#include <boost/asio/ip/address.hpp>
+#include <boost/asio/ip/network_v6.hpp>
 #include <charconv>
 
 #include "base/error.hpp"
@@ -10,51 +10,55 @@
 namespace larder {
 namespace {
 
-constexpr std::size_t kV4Offset = 12;
-constexpr std::array<std::uint8_t, kV4Offset> kV4Prefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff};
+namespace ip = boost::asio::ip;
+
+ip::address to_asio(const IpAddress& address) {
+  const ip::address_v6 v6(address.bytes);
+  if (v6.is_v4_mapped()) return ip::make_address_v4(ip::v4_mapped, v6);
+  return v6;
+}
 
 }  // namespace
 
 std::optional<IpAddress> IpAddress::parse(std::string_view text) {
+  // Asio would allocate for a string_view, stop at a NUL, and accept a zone such as "%eth0".
   std::array<char, INET6_ADDRSTRLEN> terminated{};
-  if (text.size() >= terminated.size() || text.find('\0') != std::string_view::npos) {
+  constexpr std::string_view kRefused("%\0", 2);
+  if (text.size() >= terminated.size() || text.find_first_of(kRefused) != std::string_view::npos) {
     return std::nullopt;
   }
   std::ranges::copy(text, terminated.begin());
-  std::array<std::uint8_t, 4> octets{};
-  if (inet_pton(AF_INET, terminated.data(), octets.data()) == 1) return from_v4(octets);
-  IpAddress address;
-  if (inet_pton(AF_INET6, terminated.data(), address.bytes.data()) == 1) return address;
-  return std::nullopt;
+  boost::system::error_code error;
+  const ip::address address = ip::make_address(terminated.data(), error);
+  if (error) return std::nullopt;
+  if (address.is_v4()) return from_v4(address.to_v4().to_bytes());
+  return IpAddress{address.to_v6().to_bytes()};
 }
 
 IpAddress IpAddress::from_v4(std::span<const std::uint8_t, 4> octets) {
-  IpAddress address;
-  std::ranges::copy(octets, std::ranges::copy(kV4Prefix, address.bytes.begin()).out);
-  return address;
+  const ip::address_v4 v4({octets[0], octets[1], octets[2], octets[3]});
+  return {ip::make_address_v6(ip::v4_mapped, v4).to_bytes()};
 }
 
 bool IpAddress::is_v4() const {
-  return std::equal(kV4Prefix.begin(), kV4Prefix.end(), bytes.begin());
+  return ip::address_v6(bytes).is_v4_mapped();
 }
 
 bool IpAddress::is_loopback() const {
-  constexpr IpAddress kV6Loopback{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}};
-  return is_v4() ? bytes[kV4Offset] == 127 : *this == kV6Loopback;
+  return to_asio(*this).is_loopback();
 }
 
 std::string IpAddress::to_string() const {
+  // Every line of the access log has an address, and Asio formats IPv4 with the slower sprintf.
   if (is_v4()) return fmt::format("{}.{}.{}.{}", bytes[12], bytes[13], bytes[14], bytes[15]);
-  std::array<char, INET6_ADDRSTRLEN> text{};
-  return inet_ntop(AF_INET6, bytes.data(), text.data(), text.size());
+  return ip::address_v6(bytes).to_string();
 }
 
 bool IpNetwork::contains(const IpAddress& address) const {
-  const unsigned whole_bytes = prefix_bits / 8;
-  const unsigned odd_bits = prefix_bits % 8;
-  return std::equal(base.bytes.begin(), base.bytes.begin() + whole_bytes, address.bytes.begin()) &&
-         (odd_bits == 0 ||
-          (base.bytes[whole_bytes] ^ address.bytes[whole_bytes]) >> (8 - odd_bits) == 0);
+  const auto network_of = [this](const IpAddress& host) {
+    return ip::network_v6(ip::address_v6(host.bytes), prefix_bits).network();
+  };
+  return network_of(address) == network_of(base);
 }
 
 IpNetwork parse_network(std::string_view text) {

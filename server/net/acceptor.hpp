@@ -1,19 +1,19 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 
 #include "base/address.hpp"
 #include "base/descriptors.hpp"
 #include "base/ip.hpp"
-#include "server/net/socket.hpp"
+#include "server/net/loop.hpp"
 
 namespace larder::net {
 
 // A new connection. Whoever is given it must close the socket.
 struct Accepted {
   int socket = -1;
-
   IpAddress peer;
 };
 
@@ -22,6 +22,7 @@ class Acceptor {
  public:
   // Binds and listens. Throws UserError.
   Acceptor(Loop& loop, const HostPort& address);
+  ~Acceptor();
 
   // With the port that was bound.
   const HostPort& address() const { return address_; }
@@ -34,11 +35,13 @@ class Acceptor {
   void close();
 
  private:
+  struct ListenSocket;
+
   Task<> run(std::function<void(const Accepted&)> on_accepted);
 
   Loop& loop_;
   HostPort address_;
-  Socket socket_;
+  std::unique_ptr<ListenSocket> socket_;
   std::optional<DescriptorBudget> budget_;
 };
 

@@ -14,7 +14,7 @@ constexpr std::size_t kRateSlots = 1 << 17;
 
 }  // namespace
 
-ClientLimits::ClientLimits() : seed_(random_id()), paid_up_at_(kRateSlots) {}
+ClientLimits::ClientLimits() : seed_(random_id()), arrival_times_(kRateSlots) {}
 
 std::uint64_t ClientLimits::identify(const IpAddress& client) const {
   const auto* bytes = reinterpret_cast<const char*>(client.bytes.data());
@@ -24,14 +24,14 @@ std::uint64_t ClientLimits::identify(const IpAddress& client) const {
 bool ClientLimits::admits_request(const IpAddress& client, const config::Limits& limits,
                                   Duration now) {
   if (limits.requests_per_second == 0) return true;
-  const std::int64_t price = std::nano::den / limits.requests_per_second;
-  const std::int64_t credit =
-      price * (limits.request_burst != 0 ? limits.request_burst : limits.requests_per_second);
+  const std::int64_t interval = std::nano::den / limits.requests_per_second;
+  const std::int64_t burst =
+      interval * (limits.request_burst != 0 ? limits.request_burst : limits.requests_per_second);
   const std::int64_t moment = std::chrono::nanoseconds(now).count();
-  std::atomic<std::int64_t>& slot = paid_up_at_[identify(client) % kRateSlots];
+  std::atomic<std::int64_t>& slot = arrival_times_[identify(client) % kRateSlots];
   for (std::int64_t before = slot;;) {
-    const std::int64_t after = std::max(before, moment) + price;
-    if (after - moment > credit) return false;
+    const std::int64_t after = std::max(before, moment) + interval;
+    if (after - moment > burst) return false;
     if (slot.compare_exchange_weak(before, after)) return true;
   }
 }

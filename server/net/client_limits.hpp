@@ -27,7 +27,7 @@ class ClientLimits {
     bool enter_as(const IpAddress& client, const config::Limits& limits);
     // Undoes enter_as(), for a connection that turns out to carry many clients.
     void exempt_client();
-    // Counts a refusal. False when too many are being explained already to explain another.
+    // Counts a refusal. False if so many 503s are being sent that this one should be skipped.
     bool refuse();
 
    private:
@@ -54,8 +54,8 @@ class ClientLimits {
   std::atomic<std::uint64_t> refusals_{0};
   std::mutex mutex_;
   std::unordered_map<std::uint64_t, std::uint32_t> open_by_client_;
-  // For each slot, when its clients will have earned back their whole burst, in nanoseconds.
-  std::vector<std::atomic<std::int64_t>> paid_up_at_;
+  // The rate limit is GCRA. This is each slot's theoretical arrival time, in nanoseconds.
+  std::vector<std::atomic<std::int64_t>> arrival_times_;
 };
 
 }  // namespace larder::net

@@ -70,9 +70,9 @@ class Exchange {
   // For ClientWatch. An empty callback ends the watch.
   virtual void on_client_left(const std::function<void()>& /*callback*/) {}
 
-  // Whether send_pages() can spare this response a copy.
+  // Whether send_pages() can send this response without a copy.
   virtual bool takes_pages() const { return false; }
-  // As send(), for pieces that are lent to the kernel: see Stream::write().
+  // As send(), but zero-copy. Stream::write() says what that demands of the pieces.
   virtual Task<bool> send_pages(std::span<const std::string_view> pieces, bool last) {
     return send(pieces, last);
   }

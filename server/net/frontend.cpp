@@ -13,7 +13,7 @@ constexpr std::size_t kSearchedForIdle = 1024;
 
 // Puts the address that the proxy names in `client`.
 Task<bool> read_proxy_header(Stream& stream, Client& client, Duration timeout) {
-  const Duration give_up = stream.loop().clock().monotonic() + timeout;
+  const Duration deadline = stream.loop().clock().monotonic() + timeout;
   std::string bytes;
   for (;;) {
     const http::ProxyHeader header = http::parse_proxy_header(bytes);
@@ -23,7 +23,7 @@ Task<bool> read_proxy_header(Stream& stream, Client& client, Duration timeout) {
     }
     const std::size_t known = bytes.size();
     bytes.resize(known + header.need);
-    const Duration left = give_up - stream.loop().clock().monotonic();
+    const Duration left = deadline - stream.loop().clock().monotonic();
     const ReadResult read = co_await stream.read_some(std::span(bytes).subspan(known), left);
     if (read.status != IoStatus::ok) co_return false;
     bytes.resize(known + read.size);
@@ -41,12 +41,15 @@ void Frontend::adopt(const Accepted& accepted, const config::Listener& listener)
 }
 
 void Frontend::drain() {
-  loop_.post([this] {
+  const auto drain_all = [this] {
     draining_ = true;
     for (const Connection& connection : connections_) {
       if (connection.session != nullptr) connection.session->drain();
     }
-  });
+  };
+  // The second post runs after the sockets have been polled, so that a connection whose request has
+  // already arrived is not closed as idle.
+  loop_.post([this, drain_all] { loop_.post(drain_all); });
 }
 
 std::optional<Duration> Frontend::Connection::idle_since() const {
@@ -109,13 +112,13 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
       co_return;
     }
   }
-  // A proxy's connections carry many clients.
+  // A trusted proxy carries many clients, so the limit for one client does not apply to it.
   if (admitted && !any_contains(settings_.trusted_proxies, client.address)) {
     admitted = permit.enter_as(client.address, handler_.limits());
   }
   if (!admitted) {
     connection->closing = true;
-    // A handshake only to say no would be the very work that the limit is there to avoid.
+    // A TLS client gets no 503, because the handshake is the work that the limit should save.
     if (!permit.refuse() || listener.tls) co_return;
     handler_.on_refused(client, 503);
     co_return co_await refuse_and_close(stream, 503, "There are too many connections.");
@@ -125,10 +128,10 @@ Task<> Frontend::serve(Accepted accepted, const config::Listener& listener) {
         co_await stream.start_tls(tls->new_session(), handler_.limits().header_timeout);
     if (status != IoStatus::ok) co_return;
   }
-  co_await converse(*connection, client);
+  co_await run_session(*connection, client);
 }
 
-Task<> Frontend::converse(Connection& connection, const Client& client) {
+Task<> Frontend::run_session(Connection& connection, const Client& client) {
   Stream& stream = connection.stream;
   const std::unique_ptr<Session> session = stream.protocol() == "h2"
                                                ? make_http2_session(stream, client, handler_)

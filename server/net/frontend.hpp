@@ -48,7 +48,7 @@ class Frontend {
 
   bool make_room_for(const Accepted& accepted);
   Task<> serve(Accepted accepted, const config::Listener& listener);
-  Task<> converse(Connection& connection, const Client& client);
+  Task<> run_session(Connection& connection, const Client& client);
 
   Loop& loop_;
   Handler& handler_;

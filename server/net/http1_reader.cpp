@@ -6,12 +6,12 @@
 namespace larder::net {
 namespace {
 
-// Also the limit of a chunk's size line, and of the trailers.
+// This also limits a chunk's size line, and the trailers.
 constexpr std::size_t kBodyBuffer = 64 * kKiB;
 
 using Bytes = std::unique_ptr<char[]>;
 
-// The allocator keeps no buffer of this size at hand, and every fetch takes one.
+// Every fetch needs a buffer of this size, which is too large for the allocator's thread cache.
 thread_local Bytes spare_body_buffer;
 
 Bytes new_buffer(std::size_t capacity) {
@@ -67,7 +67,7 @@ Task<RawHead> Http1Reader::read_head(std::size_t max_size, Duration idle_timeout
       time_left = *give_up - now;
     }
     ReadResult read{time_left > Duration(0) ? IoStatus::ok : IoStatus::timed_out};
-    // A buffer that is taken late is one that was just freed, and still in the processor's cache.
+    // Taking the buffer after the wait reuses one just freed, which is still in the CPU cache.
     if (read.status == IoStatus::ok && !buffer_)
       read.status = co_await stream_.await_bytes(time_left);
     if (read.status == IoStatus::ok) {

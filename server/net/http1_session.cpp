@@ -14,7 +14,7 @@ namespace {
 constexpr std::size_t kHeadBuffer = 4096;
 
 // Sets the request's host, and leaves only path and query in its target (RFC 9112, section 3.2).
-bool settle_target(http::Request& request) {
+bool normalize_target(http::Request& request) {
   unsigned hosts = 0;
   request.host.clear();
   request.fields.view().for_each("Host", [&](std::string_view host) {
@@ -53,9 +53,9 @@ class Http1Session final : public Session, Exchange {
       }
 
       co_await handler_.handle(*this);
-      if (!turn_.response_done && turn_.framing == Framing::close) stream_.reset_on_close();
-      if (!turn_.response_done) co_return;
-      if (turn_.close || draining_) break;
+      if (!state_.response_done && state_.framing == Framing::close) stream_.reset_on_close();
+      if (!state_.response_done) co_return;
+      if (state_.close || draining_) break;
       served_ = true;
     }
     if (!reader_.parser().done() || !reader_.unread().empty()) co_await linger(stream_);
@@ -73,10 +73,10 @@ class Http1Session final : public Session, Exchange {
  private:
   enum class Framing { none, length, chunked, close };
 
-  // The state of one request and its response.
-  struct Turn {
+  // It is reset for each request of the connection.
+  struct RequestState {
     std::uint64_t body_read = 0;
-    bool owes_continue = false;
+    bool expects_continue = false;
     bool body_cancelled = false;
     Framing framing = Framing::none;
     std::uint64_t body_left = 0;
@@ -99,10 +99,10 @@ class Http1Session final : public Session, Exchange {
     }
     if (request_.target.size() > limits.url_size) return kUrlTooLong;
     if (request_.method == "CONNECT") return kNoTunnels;
-    if (!settle_target(request_)) return kBadTarget;
+    if (!normalize_target(request_)) return kBadTarget;
     if (limits.body_size != 0 && request_.body_size > limits.body_size) return kBodyTooLarge;
-    turn_ = {.owes_continue = request_.version == http::Version::http11 &&
-                              request_.fields.view().has_token("Expect", "100-continue")};
+    state_ = {.expects_continue = request_.version == http::Version::http11 &&
+                                  request_.fields.view().has_token("Expect", "100-continue")};
     return {};
   }
 
@@ -111,20 +111,20 @@ class Http1Session final : public Session, Exchange {
   Loop& loop() const override { return stream_.loop(); }
 
   Task<BodyPiece> read_body() override {
-    if (std::exchange(turn_.owes_continue, false) && !turn_.response_started) {
-      const ResponseHead go_on{.status = 100};
-      co_await send_interim(go_on);
+    if (std::exchange(state_.expects_continue, false) && !state_.response_started) {
+      const ResponseHead continue_head{.status = 100};
+      co_await send_interim(continue_head);
     }
-    if (turn_.body_cancelled) co_return BodyPiece{IoStatus::cancelled};
+    if (state_.body_cancelled) co_return BodyPiece{IoStatus::cancelled};
     const BodyPiece piece = co_await reader_.read_body(handler_.limits().body_timeout);
-    turn_.body_read += piece.bytes.size();
+    state_.body_read += piece.bytes.size();
     const std::uint64_t limit = handler_.limits().body_size;
-    if (limit != 0 && turn_.body_read > limit) co_return BodyPiece{IoStatus::failed, {}, true};
+    if (limit != 0 && state_.body_read > limit) co_return BodyPiece{IoStatus::failed, {}, true};
     co_return piece;
   }
 
   void cancel_body() override {
-    turn_.body_cancelled = true;
+    state_.body_cancelled = true;
     stream_.cancel_read();
   }
 
@@ -138,15 +138,15 @@ class Http1Session final : public Session, Exchange {
   }
 
   void start_response(const ResponseHead& head) override {
-    turn_.response_started = true;
+    state_.response_started = true;
     out_.clear();
     append_head(out_, head);
     append_framing(head);
-    turn_.close = draining_ || head.status == 101 || turn_.framing == Framing::close ||
-                  !reader_.parser().keep_alive() || !reader_.parser().done();
+    state_.close = draining_ || head.status == 101 || state_.framing == Framing::close ||
+                   !reader_.parser().keep_alive() || !reader_.parser().done();
     if (head.status == 101) {
       out_.append("Connection: Upgrade\r\n");
-    } else if (turn_.close) {
+    } else if (state_.close) {
       out_.append("Connection: close\r\n");
     } else if (request_.version == http::Version::http10) {
       out_.append("Connection: keep-alive\r\n");
@@ -163,18 +163,18 @@ class Http1Session final : public Session, Exchange {
   void append_framing(const ResponseHead& head) {
     if (!http::status_allows_body(head.status)) return;
     if (head.content_length) {
-      turn_.body_left = *head.content_length;
+      state_.body_left = *head.content_length;
       http::append_decimal(out_.append("Content-Length: "),
-                           static_cast<std::int64_t>(turn_.body_left));
+                           static_cast<std::int64_t>(state_.body_left));
       out_.append("\r\n");
     }
     if (request_.is_head()) return;
     if (head.content_length) {
-      turn_.framing = Framing::length;
+      state_.framing = Framing::length;
     } else if (request_.version == http::Version::http10) {
-      turn_.framing = Framing::close;
+      state_.framing = Framing::close;
     } else {
-      turn_.framing = Framing::chunked;
+      state_.framing = Framing::chunked;
       out_.append("Transfer-Encoding: chunked\r\n");
     }
   }
@@ -184,7 +184,7 @@ class Http1Session final : public Session, Exchange {
     stream_.on_hang_up(callback);
   }
 
-  bool takes_pages() const override { return !client_.tls && turn_.framing == Framing::length; }
+  bool takes_pages() const override { return !client_.tls && state_.framing == Framing::length; }
 
   Task<bool> send_pages(std::span<const std::string_view> pieces, bool last) override {
     return send_body(pieces, last, takes_pages() ? pieces.size() : 0);
@@ -194,43 +194,44 @@ class Http1Session final : public Session, Exchange {
     return send_body(pieces, last, 0);
   }
 
-  Task<bool> send_body(std::span<const std::string_view> pieces, bool last, std::size_t lent) {
-    if (turn_.response_done) co_return true;
-    if (turn_.framing == Framing::none) pieces = {};
+  Task<bool> send_body(std::span<const std::string_view> pieces, bool last, std::size_t zero_copy) {
+    if (state_.response_done) co_return true;
+    if (state_.framing == Framing::none) pieces = {};
     std::size_t size = 0;
     for (const std::string_view piece : pieces) size += piece.size();
-    if (turn_.framing == Framing::length) {
-      // More or less than was announced would run into the next response.
-      if (size > turn_.body_left || (last && size < turn_.body_left)) turn_.broken = true;
-      turn_.body_left -= size;
+    if (state_.framing == Framing::length) {
+      // With a body longer or shorter than announced, the client would misread the next response.
+      if (size > state_.body_left || (last && size < state_.body_left)) state_.broken = true;
+      state_.body_left -= size;
     }
-    const bool chunked = turn_.framing == Framing::chunked;
+    const bool chunked = state_.framing == Framing::chunked;
     if (chunked && size > 0) append_chunk_size(out_, size);
     gathered_.assign(1, out_);
     gathered_.insert(gathered_.end(), pieces.begin(), pieces.end());
     if (chunked && size > 0) gathered_.emplace_back("\r\n");
     if (chunked && last) gathered_.push_back(kLastChunk);
 
-    const bool sent = co_await write(gathered_, lent);
+    const bool sent = co_await write(gathered_, zero_copy);
     out_.clear();
-    turn_.response_done = sent && last;
+    state_.response_done = sent && last;
     co_return sent;
   }
 
-  Task<bool> write(std::span<const std::string_view> pieces, std::size_t lent = 0) {
+  Task<bool> write(std::span<const std::string_view> pieces, std::size_t zero_copy = 0) {
     // read_body() may be sending its 100 Continue.
-    while (writing_ && !turn_.broken) {
+    while (writing_ && !state_.broken) {
       if (!writable_) writable_ = Signal::make(loop());
       const bool woken = co_await writable_->wait();
       if (!woken) co_return false;
     }
-    if (turn_.broken) co_return false;
+    if (state_.broken) co_return false;
     writing_ = true;
-    const IoStatus status = co_await stream_.write(pieces, handler_.limits().send_timeout, lent);
+    const IoStatus status =
+        co_await stream_.write(pieces, handler_.limits().send_timeout, zero_copy);
     writing_ = false;
     if (writable_) writable_->notify();
-    turn_.broken = status != IoStatus::ok;
-    co_return !turn_.broken;
+    state_.broken = status != IoStatus::ok;
+    co_return !state_.broken;
   }
 
   Stream* take_connection(std::string_view& unread) override {
@@ -243,8 +244,8 @@ class Http1Session final : public Session, Exchange {
   Handler& handler_;
   Http1Reader reader_;
   http::Request request_;
-  Turn turn_;
-  std::string out_;  // What precedes the body's next piece.
+  RequestState state_;
+  std::string out_;  // The head or chunk size that goes before the next piece of the body.
   std::vector<std::string_view> gathered_;
   std::shared_ptr<Signal> writable_;
   bool writing_ = false;

@@ -19,7 +19,7 @@ inline void append_chunk_size(std::string& out, std::size_t size) {
   out.append("\r\n");
 }
 
-// Answers with a short text, and closes gently.
+// Answers with a short text, and then does a lingering close.
 Task<> refuse_and_close(Stream& stream, int status, std::string_view explanation);
 
 // Closing with unread bytes would reset the connection, and could cost the client the response.

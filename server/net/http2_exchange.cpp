@@ -6,7 +6,7 @@
 namespace larder::net {
 namespace {
 
-// nghttp2 copies both, and puts the name in lower case.
+// nghttp2 copies name and value, and puts the name in lower case.
 nghttp2_nv pair_of(std::string_view name, std::string_view value) {
   const auto bytes = [](std::string_view text) {
     return reinterpret_cast<std::uint8_t*>(const_cast<char*>(text.data()));
@@ -36,7 +36,8 @@ Task<> Http2Exchange::serve() {
   if (request_ended_) builder_.request.body_size = arrived_.size();
   const RequestError refusal = builder_.finish(link_.handler.limits());
   if (refusal.status != 0) return refuse(refusal);
-  owes_continue_ = !request_ended_ && request().fields.view().has_token("Expect", "100-continue");
+  expects_continue_ =
+      !request_ended_ && request().fields.view().has_token("Expect", "100-continue");
   return link_.handler.handle(*this);
 }
 
@@ -88,7 +89,7 @@ void Http2Exchange::reset(std::uint32_t error_code) {
 }
 
 Task<BodyPiece> Http2Exchange::read_body() {
-  if (std::exchange(owes_continue_, false) && response_.status == 0 && !closed_) {
+  if (std::exchange(expects_continue_, false) && response_.status == 0 && !closed_) {
     submit_head({.status = 100}, Follows::another_head);
   }
   nghttp2_session_consume(link_.session(), id_, being_read_.size());
@@ -115,7 +116,7 @@ void Http2Exchange::cancel_body() {
 
 Task<bool> Http2Exchange::send_interim(const ResponseHead& head) {
   if (!closed_) submit_head(head, Follows::another_head);
-  return until_sent();
+  return wait_until_sent();
 }
 
 void Http2Exchange::start_response(const ResponseHead& head) {
@@ -125,7 +126,7 @@ void Http2Exchange::start_response(const ResponseHead& head) {
 }
 
 Task<bool> Http2Exchange::send(std::span<const std::string_view> pieces, bool last) {
-  if (response_ended_ || closed_) return until_sent();
+  if (response_ended_ || closed_) return wait_until_sent();
   const bool has_body = http::status_allows_body(response_.status) && !request().is_head();
   pieces_ = has_body ? pieces : pieces.first(0);
   piece_offset_ = 0;
@@ -137,7 +138,7 @@ Task<bool> Http2Exchange::send(std::span<const std::string_view> pieces, bool la
     const std::uint64_t total = body_sent_ + unsent_;
     if (total > *length || (last && total < *length)) {
       reset(NGHTTP2_INTERNAL_ERROR);
-      return until_sent();
+      return wait_until_sent();
     }
     // An empty frame to end the stream would have to wait for a window that it does not need.
     ending_ = total == *length;
@@ -148,7 +149,7 @@ Task<bool> Http2Exchange::send(std::span<const std::string_view> pieces, bool la
     submit_head({response_.status, {}, response_.fields, {}, response_.content_length},
                 ending_ && unsent_ == 0 ? Follows::nothing : Follows::body);
   }
-  return until_sent();
+  return wait_until_sent();
 }
 
 void Http2Exchange::submit_head(const ResponseHead& head, Follows follows) {
@@ -163,7 +164,7 @@ void Http2Exchange::submit_head(const ResponseHead& head, Follows follows) {
     pairs.push_back(pair_of("content-length", length));
   }
 
-  const nghttp2_data_provider body{.read_callback = offer_data};
+  const nghttp2_data_provider body{.read_callback = provide_data};
   const int result = follows == Follows::another_head
                          ? nghttp2_submit_headers(link_.session(), NGHTTP2_FLAG_NONE, id_, nullptr,
                                                   pairs.data(), pairs.size(), nullptr)
@@ -173,7 +174,7 @@ void Http2Exchange::submit_head(const ResponseHead& head, Follows follows) {
   if (result < 0) reset(NGHTTP2_INTERNAL_ERROR);
 }
 
-Task<bool> Http2Exchange::until_sent() {
+Task<bool> Http2Exchange::wait_until_sent() {
   link_.flush();
   while (!closed_ && !response_ended_ && (heads_queued_ > 0 || unsent_ > 0 || ending_)) {
     const std::uint64_t sent_here = body_sent_;
@@ -181,20 +182,22 @@ Task<bool> Http2Exchange::until_sent() {
     const bool woken = co_await writer_.wait(loop(), link_.handler.limits().send_timeout);
     if (woken || body_sent_ != sent_here) continue;
     // On a slow link a stream may wait long for its turn, through no fault of the client's.
-    const bool outranked = link_.data_frames_sent != sent_on_link &&
-                           nghttp2_session_get_stream_remote_window_size(link_.session(), id_) > 0;
-    if (outranked) continue;
+    const bool others_went_first =
+        link_.data_frames_sent != sent_on_link &&
+        nghttp2_session_get_stream_remote_window_size(link_.session(), id_) > 0;
+    if (others_went_first) continue;
     reset(NGHTTP2_CANCEL);
     link_.flush();
   }
   co_return response_ended_ || !closed_;
 }
 
-ssize_t Http2Exchange::offer_data(nghttp2_session* session, std::int32_t id,
-                                  std::uint8_t* /*buffer*/, std::size_t room, std::uint32_t* flags,
-                                  nghttp2_data_source* /*source*/, void* /*user_data*/) {
+ssize_t Http2Exchange::provide_data(nghttp2_session* session, std::int32_t id,
+                                    std::uint8_t* /*buffer*/, std::size_t room,
+                                    std::uint32_t* flags, nghttp2_data_source* /*source*/,
+                                    void* /*user_data*/) {
   const Http2Exchange* self = of(session, id);
-  // Once closed, the pieces may be gone. The reset is already queued.
+  // After a close the handler may have freed the pieces, and a reset is already queued.
   if (self == nullptr || self->closed_) return NGHTTP2_ERR_DEFERRED;
   if (self->unsent_ == 0 && !self->ending_) return NGHTTP2_ERR_DEFERRED;
   *flags |= NGHTTP2_DATA_FLAG_NO_COPY;

@@ -50,13 +50,13 @@ class Http2Exchange final : public Exchange {
  private:
   enum class Follows { another_head, body, nothing };
 
-  static ssize_t offer_data(nghttp2_session* session, std::int32_t id, std::uint8_t* buffer,
-                            std::size_t room, std::uint32_t* flags, nghttp2_data_source* source,
-                            void* user_data);
+  static ssize_t provide_data(nghttp2_session* session, std::int32_t id, std::uint8_t* buffer,
+                              std::size_t room, std::uint32_t* flags, nghttp2_data_source* source,
+                              void* user_data);
 
   Task<> refuse(RequestError refusal);
   void submit_head(const ResponseHead& head, Follows follows);
-  Task<bool> until_sent();
+  Task<bool> wait_until_sent();
 
   Http2Link& link_;
   const std::int32_t id_;
@@ -68,7 +68,7 @@ class Http2Exchange final : public Exchange {
   std::string being_read_;
   std::uint64_t body_read_ = 0;
   bool request_ended_ = false;
-  bool owes_continue_ = false;
+  bool expects_continue_ = false;
   bool body_cancelled_ = false;
   Wakeup reader_;
 

@@ -46,7 +46,7 @@ class Http2Link {
   std::size_t room() const;
   bool is_full() const { return room() == 0; }
 
-  // Writes until the connection is over. True if it ended in order, with everything written.
+  // Writes until the connection is over. True if it ended cleanly, with everything written.
   Task<bool> write_frames();
   // Ends write_frames() at once.
   void abandon();

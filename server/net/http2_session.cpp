@@ -21,7 +21,7 @@ constexpr std::size_t kFrameHeaderSize = 9;
 constexpr std::size_t kSpareQueuedFrames = 2000;
 constexpr Duration kResetPeriod = seconds(10);
 // How long a drain waits for the requests that are on their way.
-constexpr Duration kDrainNotice = seconds(1);
+constexpr Duration kDrainGracePeriod = seconds(1);
 constexpr Duration kLinger = seconds(2);
 
 std::string_view as_text(const std::uint8_t* bytes, std::size_t size) {
@@ -43,7 +43,7 @@ class Http2Session final : public Session {
       : link_(stream, client, handler),
         max_streams_(handler.limits().http2_streams),
         timeout_(loop(), [this] { terminate(NGHTTP2_NO_ERROR); }),
-        drain_notice_(loop(), [this] { take_no_more(); }) {
+        drain_deadline_(loop(), [this] { send_final_goaway(); }) {
     open(handler.limits());
   }
 
@@ -53,18 +53,18 @@ class Http2Session final : public Session {
     co_await read_frames();
 
     timeout_.clear();
-    drain_notice_.clear();
+    drain_deadline_.clear();
     link_.abandon();
     for (const auto& [id, exchange] : exchanges_) exchange->on_close();
-    if (ended_in_order_ && !closed_as_idle_) co_await linger();
+    if (ended_cleanly_ && !closed_as_idle_) co_await linger();
     while (tasks_ > 0) co_await task_ended_->join();
   }
 
-  // Two GOAWAYs a round trip apart, so that no request on its way is lost (RFC 9113, section 6.8).
+  // Sends two GOAWAYs a round trip apart, so no request in flight is lost (RFC 9113, section 6.8).
   void drain() override {
     if (std::exchange(draining_, true)) return;
     nghttp2_submit_shutdown_notice(session());
-    drain_notice_.set(kDrainNotice);
+    drain_deadline_.set(kDrainGracePeriod);
     link_.flush();
   }
 
@@ -92,7 +92,7 @@ class Http2Session final : public Session {
     // The size of a response's head was checked when it came from the origin.
     nghttp2_option_set_max_send_header_block_length(options, 8 * limits.header_size + kFrameSize);
     nghttp2_option_set_max_continuations(options, limits.header_size / kFrameSize + 8);
-    // Looser than on_reset(), and so only for resets of streams that were not open.
+    // This is looser than on_reset(), so it only catches resets of streams that were not open.
     nghttp2_option_set_stream_reset_rate_limit(options, std::uint64_t{2} * limits.http2_resets + 1,
                                                limits.http2_resets);
     nghttp2_session* made = nullptr;
@@ -127,15 +127,15 @@ class Http2Session final : public Session {
       link_.stream.cancel_read();
       end_task();
     };
-    ended_in_order_ = co_await link_.write_frames();
+    ended_cleanly_ = co_await link_.write_frames();
   }
 
-  // Only after a whole read, so that a request that is reset at once costs no work.
+  // Handlers start after a whole read, so that a request that is reset at once costs no work.
   void start_requests() {
     for (const std::int32_t id : ready_) {
       Http2Exchange& exchange = *exchanges_.at(id);
       if (exchange.closed() || too_many_resets_) {
-        forget(id);
+        remove_exchange(id);
       } else {
         loop().spawn(serve(exchange));
       }
@@ -146,7 +146,7 @@ class Http2Session final : public Session {
   Task<> serve(Http2Exchange& exchange) {
     ++tasks_;
     const absl::Cleanup done = [&] {
-      forget(exchange.id());
+      remove_exchange(exchange.id());
       link_.flush();
       end_task();
     };
@@ -157,7 +157,7 @@ class Http2Session final : public Session {
     if (--tasks_ == 0) task_ended_->notify();
   }
 
-  void forget(std::int32_t id) {
+  void remove_exchange(std::int32_t id) {
     exchanges_.erase(id);
     if (arriving_ == 0) await_next_request();
   }
@@ -190,8 +190,8 @@ class Http2Session final : public Session {
     link_.wake_writer();
   }
 
-  void take_no_more() {
-    if (std::exchange(taking_no_more_, true)) return;
+  void send_final_goaway() {
+    if (std::exchange(sent_final_goaway_, true)) return;
     nghttp2_submit_goaway(session(), NGHTTP2_FLAG_NONE,
                           nghttp2_session_get_last_proc_stream_id(session()), NGHTTP2_NO_ERROR,
                           nullptr, 0);
@@ -217,8 +217,9 @@ class Http2Session final : public Session {
 
   void on_frame(const nghttp2_frame& frame) {
     const bool is_ack = (frame.hd.flags & NGHTTP2_FLAG_ACK) != 0;
-    if (frame.hd.type == NGHTTP2_PING && is_ack && draining_) take_no_more();
-    if (frame.hd.type == NGHTTP2_SETTINGS && !std::exchange(greeted_, true)) await_next_request();
+    if (frame.hd.type == NGHTTP2_PING && is_ack && draining_) send_final_goaway();
+    if (frame.hd.type == NGHTTP2_SETTINGS && !std::exchange(got_settings_, true))
+      await_next_request();
     Http2Exchange* exchange = Http2Exchange::of(session(), frame.hd.stream_id);
     if (exchange == nullptr || !carries_message(frame)) return;
     if ((frame.hd.flags & NGHTTP2_FLAG_END_STREAM) != 0) exchange->on_request_end();
@@ -233,12 +234,12 @@ class Http2Session final : public Session {
     link_.handler.on_refused(link_.client, 400);
     on_reset();
     exchanges_.at(id)->on_close();
-    forget(std::exchange(arriving_, 0));
+    remove_exchange(std::exchange(arriving_, 0));
   }
 
   void on_frame_sent(const nghttp2_frame& frame) {
     // The ping follows the first GOAWAY. Submitted together, it would overtake it.
-    if (frame.hd.type == NGHTTP2_GOAWAY && draining_ && !taking_no_more_) {
+    if (frame.hd.type == NGHTTP2_GOAWAY && draining_ && !sent_final_goaway_) {
       nghttp2_submit_ping(session(), NGHTTP2_FLAG_NONE, nullptr);
     }
     Http2Exchange* exchange = Http2Exchange::of(session(), frame.hd.stream_id);
@@ -251,7 +252,7 @@ class Http2Session final : public Session {
     // The client may send the reset itself, or provoke it with a bad frame.
     if (!exchange->closed() && !exchange->response_ended()) on_reset();
     exchange->on_close();
-    if (id == arriving_) forget(std::exchange(arriving_, 0));
+    if (id == arriving_) remove_exchange(std::exchange(arriving_, 0));
   }
 
   void on_reset() {
@@ -271,18 +272,18 @@ class Http2Session final : public Session {
   std::int32_t arriving_ = 0;        // The stream whose head is incomplete. There is at most one.
   std::vector<std::int32_t> ready_;  // Their heads are whole, and their handlers not yet started.
   Deadline timeout_;                 // For the preface, a head, or the next request.
-  Deadline drain_notice_;
+  Deadline drain_deadline_;
   std::shared_ptr<Signal> task_ended_ = Signal::make(loop());
   std::size_t tasks_ = 0;
   Duration idle_since_ = loop().clock().monotonic();
   Duration reset_period_end_{0};
   std::uint64_t resets_ = 0;
-  bool greeted_ = false;
+  bool got_settings_ = false;
   bool writing_ = true;
   bool draining_ = false;
-  bool taking_no_more_ = false;
+  bool sent_final_goaway_ = false;
   bool too_many_resets_ = false;
-  bool ended_in_order_ = false;
+  bool ended_cleanly_ = false;
   bool closed_as_idle_ = false;
   std::array<char, 8 * kKiB> input_;
 };

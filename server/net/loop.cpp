@@ -1,27 +1,24 @@
 #include "server/net/loop.hpp"
 
 #include <pthread.h>
-#include <sys/epoll.h>
-#include <sys/eventfd.h>
-#include <sys/timerfd.h>
 
-#include <array>
+#include <boost/asio/bind_allocator.hpp>
+#include <boost/asio/post.hpp>
 #include <csignal>
-#include <system_error>
 
 #include "base/error.hpp"
 #include "base/log.hpp"
-#include "server/net/descriptor.hpp"
+#include "server/net/loop_context.hpp"
 
 namespace larder::net {
 namespace {
 
-constexpr timespec kTick{.tv_nsec = 50'000'000};
-constexpr int kMillisecondsWhileStopping = 1;
-// Coroutines that wake one another go this many rounds before the sockets get their turn.
+constexpr Duration kTick = std::chrono::milliseconds(50);
+constexpr Duration kTickWhileStopping = std::chrono::milliseconds(1);
+// Room for this many is taken at the start, so that waking a coroutine seldom allocates.
+constexpr std::size_t kUsualWoken = 512;
+// Coroutines that wake one another run for this many rounds before the sockets are polled again.
 constexpr int kRoundsBetweenPolls = 4;
-
-thread_local const Loop* loop_of_this_thread = nullptr;
 
 // A coroutine that nobody awaits, and that frees itself.
 struct Detached {
@@ -45,6 +42,12 @@ Detached run_detached(Task<> task, std::size_t& running) {
   --running;
 }
 
+// Suspends a coroutine, and leaves it in `waiter` for Loop::wake().
+struct Suspend : std::suspend_always {
+  std::coroutine_handle<>& waiter;
+  void await_suspend(std::coroutine_handle<> caller) const { waiter = caller; }
+};
+
 struct Requeue : std::suspend_always {
   Loop& loop;
   void await_suspend(std::coroutine_handle<> caller) const { loop.wake(caller); }
@@ -52,29 +55,15 @@ struct Requeue : std::suspend_always {
 
 }  // namespace
 
-struct Loop::Kernel {
-  Descriptor epoll{::epoll_create1(EPOLL_CLOEXEC)};
-  // Rung by post(). Every write is an edge, so it is never read.
-  Descriptor bell{::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
-  // A timeout on epoll_wait would start and cancel a kernel timer at every sleep.
-  Descriptor ticker{::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK)};
-  Readiness rung;
-  Readiness ticked;
-  std::array<epoll_event, 256> events{};
-};
-
-Loop::Loop(const Clock& clock) : clock_(clock), kernel_(std::make_unique<Kernel>()) {
+Loop::Loop(const Clock& clock) : clock_(clock) {
   // splice has no MSG_NOSIGNAL.
   std::signal(SIGPIPE, SIG_IGN);
-  Kernel& kernel = *kernel_;
-  // Room for both sides of every socket in one poll.
-  runnable_.reserve(2 * kernel.events.size());
-  resuming_.reserve(2 * kernel.events.size());
-  const itimerspec every_tick{kTick, kTick};
-  if (!kernel.epoll || !kernel.bell || !kernel.ticker || !watch(kernel.bell.get(), kernel.rung) ||
-      !watch(kernel.ticker.get(), kernel.ticked) ||
-      ::timerfd_settime(kernel.ticker.get(), 0, &every_tick, nullptr) != 0) {
-    throw UserError("cannot start a network thread: {}", std::system_category().message(errno));
+  woken_.reserve(kUsualWoken);
+  resuming_.reserve(kUsualWoken);
+  try {
+    context_ = std::make_unique<Context>(*this);
+  } catch (const boost::system::system_error& error) {
+    throw UserError("cannot start a network thread: {}", error.code().message());
   }
 }
 
@@ -84,22 +73,25 @@ Loop::~Loop() {
 }
 
 void Loop::start(const char* thread_name) {
-  thread_ = std::thread([this] { run(); });
-  pthread_setname_np(thread_.native_handle(), thread_name);
+  post([this] { tick(); });
+  context_->thread = std::thread([this] { context_->io.run(); });
+  pthread_setname_np(context_->thread.native_handle(), thread_name);
 }
 
 void Loop::stop() {
-  if (!thread_.joinable()) return;
-  post([this] { stopping_ = true; });
-  thread_.join();
+  if (!context_->thread.joinable()) return;
+  post([this] {
+    stopping_ = true;
+    context_->sweep_timer.cancel();
+  });
+  context_->thread.join();
 }
 
 void Loop::post(std::function<void()> work) {
-  std::unique_lock lock(posted_mutex_);
-  const bool is_first = posted_.empty();
-  posted_.push_back(std::move(work));
-  lock.unlock();
-  if (is_first) ::eventfd_write(kernel_->bell.get(), 1);
+  asio::post(context_->io, [this, work = std::move(work)]() mutable {
+    std::exchange(work, {})();
+    resume_woken();
+  });
 }
 
 void Loop::spawn(Task<> task) {
@@ -118,76 +110,35 @@ Task<bool> Loop::sleep(Duration duration) {
 }
 
 bool Loop::is_this_thread() const {
-  return loop_of_this_thread == this;
+  return context_->io.get_executor().running_in_this_thread();
 }
 
-bool Loop::watch(int descriptor, Readiness& readiness) const {
-  epoll_event event{.events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLPRI | EPOLLET,
-                    .data = {.ptr = &readiness}};
-  return ::epoll_ctl(kernel_->epoll.get(), EPOLL_CTL_ADD, descriptor, &event) == 0;
-}
-
-void Loop::unwatch(int descriptor) const {
-  ::epoll_ctl(kernel_->epoll.get(), EPOLL_CTL_DEL, descriptor, nullptr);
-}
-
-// Sockets come first, so that bytes which have arrived win over a cancellation or a timeout.
-void Loop::run() {
-  loop_of_this_thread = this;
-  run_posted();
-  while (!stopping_ || tasks_ > 0) {
-    poll();
-    resume_runnable();
-    if (std::exchange(kernel_->rung.in.ready, false)) run_posted();
-    if (std::exchange(kernel_->ticked.in.ready, false) || stopping_) sweep();
-    for (int round = 1; round < kRoundsBetweenPolls; ++round) resume_runnable();
+void Loop::resume_woken() {
+  if (resume_posted_) return;
+  for (int round = 0; round < kRoundsBetweenPolls && !woken_.empty(); ++round) {
+    resuming_.swap(woken_);
+    for (const std::coroutine_handle<> waiter : resuming_) waiter.resume();
+    resuming_.clear();
   }
+  if (woken_.empty()) return;
+  resume_posted_ = true;
+  asio::post(context_->io, asio::bind_allocator(HandlerAllocator<void>(), [this] {
+               resume_posted_ = false;
+               resume_woken();
+             }));
 }
 
-// It resumes nobody, for that could destroy what a later event points to.
-void Loop::poll() {
-  auto& events = kernel_->events;
-  const int patience = stopping_ ? kMillisecondsWhileStopping : -1;
-  const int count = ::epoll_wait(kernel_->epoll.get(), events.data(),
-                                 static_cast<int>(events.size()), runnable_.empty() ? patience : 0);
-  const auto tell = [this](Readiness::Side& side, bool ready) {
-    side.ready = side.ready || ready;
-    if (ready || side.crossed) wake(side.waiter);
-  };
-  constexpr std::uint32_t kBroken = EPOLLERR | EPOLLHUP;
-  constexpr std::uint32_t kMarks = kBroken | EPOLLRDHUP | EPOLLPRI;
-  for (int i = 0; i < count; ++i) {
-    const std::uint32_t happened = events[i].events;
-    Readiness& readiness = *static_cast<Readiness*>(events[i].data.ptr);
-    if ((happened & kMarks) != 0) readiness.marked = true;
-    if ((happened & (kBroken | EPOLLRDHUP)) != 0 && !std::exchange(readiness.hung_up, true) &&
-        readiness.on_hang_up) {
-      readiness.on_hang_up();
-    }
-    tell(readiness.in, (happened & (EPOLLIN | kMarks)) != 0);
-    tell(readiness.out, (happened & (EPOLLOUT | kBroken)) != 0);
-  }
-}
-
-void Loop::resume_runnable() {
-  resuming_.swap(runnable_);
-  for (const std::coroutine_handle<> waiter : resuming_) waiter.resume();
-  resuming_.clear();
-}
-
-void Loop::run_posted() {
-  {
-    const std::lock_guard lock(posted_mutex_);
-    running_.swap(posted_);
-  }
-  for (std::function<void()>& work : running_) std::exchange(work, {})();
-  running_.clear();
+// Asio runs a poll's sockets before its timers, so bytes that have arrived win over a timeout.
+void Loop::tick() {
+  sweep();
+  resume_woken();
+  if (stopping_ && tasks_ == 0) return context_->io.stop();
+  context_->sweep_timer.expires_after(stopping_ ? kTickWhileStopping : kTick);
+  context_->sweep_timer.async_wait(
+      asio::bind_allocator(HandlerAllocator<void>(), [this](const ErrorCode&) { tick(); }));
 }
 
 void Loop::sweep() {
-  // Reading the ticker sets it going again.
-  std::uint64_t ticks = 0;
-  std::ignore = ::read(kernel_->ticker.get(), &ticks, sizeof ticks);
   const Duration now = stopping_ ? Duration::max() : clock_.monotonic();
   if (now < earliest_) return;
   earliest_ = Duration::max();
@@ -223,11 +174,11 @@ void Deadline::clear() {
 }
 
 void Signal::notify() {
-  if (loop_.is_this_thread()) return arrive();
-  loop_.post([self = shared_from_this()] { self->arrive(); });
+  if (loop_.is_this_thread()) return notify_on_loop();
+  loop_.post([self = shared_from_this()] { self->notify_on_loop(); });
 }
 
-void Signal::arrive() {
+void Signal::notify_on_loop() {
   notified_ = true;
   loop_.wake(waiter_);
 }
@@ -239,14 +190,14 @@ Task<bool> Signal::wait(Duration timeout) {
     loop_.wake(waiter_);
   });
   deadline.set(timeout);
-  const Park park{{}, waiter_};
-  while (!notified_ && !expired) co_await park;
+  const Suspend suspend{{}, waiter_};
+  while (!notified_ && !expired) co_await suspend;
   co_return std::exchange(notified_, false);
 }
 
 Task<> Signal::join() {
-  const Park park{{}, waiter_};
-  while (!notified_) co_await park;
+  const Suspend suspend{{}, waiter_};
+  while (!notified_) co_await suspend;
   notified_ = false;
 }
 

@@ -2,8 +2,6 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
-#include <thread>
 #include <vector>
 
 #include "base/clock.hpp"
@@ -13,32 +11,7 @@ namespace larder::net {
 
 class Deadline;
 
-// Suspends a coroutine, and leaves it in `waiter` for Loop::wake().
-struct Park : std::suspend_always {
-  std::coroutine_handle<>& waiter;
-  void await_suspend(std::coroutine_handle<> caller) const { waiter = caller; }
-};
-
-// What a Loop has heard of one descriptor. Events are edge-triggered: whoever finds a side dry
-// clears `ready`, and need not ask the kernel again until the loop has set it.
-struct Readiness {
-  struct Side {
-    bool ready = true;
-    bool crossed = false;  // The waiter wants news of the other side.
-    std::coroutine_handle<> waiter;
-  };
-
-  Side in;
-  Side out;
-  // After an end, an error or urgent data, a short read no longer shows that nothing is left.
-  bool marked = false;
-  // The other side has closed or reset the connection, though bytes may still be unread.
-  bool hung_up = false;
-  // It runs inside the poll: it may cancel or post work, but not resume a coroutine.
-  std::function<void()> on_hang_up;
-};
-
-// One network thread and its epoll. Only post() and stop() may be called from other threads.
+// One network thread and its io_context. Only post() and stop() may be called from other threads.
 class Loop {
  public:
   explicit Loop(const Clock& clock);
@@ -63,32 +36,28 @@ class Loop {
   const Clock& clock() const { return clock_; }
   bool is_this_thread() const;
 
-  // False, with errno set, if the kernel refuses. Call unwatch() before closing the descriptor.
-  bool watch(int descriptor, Readiness& readiness) const;
-  void unwatch(int descriptor) const;
-  // Takes `waiter`, if there is one, and resumes it once the caller has returned to the loop.
+  // The rest is for server/net itself. loop_context.hpp defines Context.
+  struct Context;
+  Context& context() const { return *context_; }
+  // Takes `waiter`, if there is one, and resumes it when the current Asio handler ends. Posting it
+  // to Asio instead would cost an epoll_wait() first.
   void wake(std::coroutine_handle<>& waiter) {
-    if (waiter) runnable_.push_back(std::exchange(waiter, {}));
+    if (waiter) woken_.push_back(std::exchange(waiter, {}));
   }
+  // Every Asio handler that runs Larder's code must end with this call.
+  void resume_woken();
 
  private:
   friend class Deadline;
-  struct Kernel;
 
-  void run();
-  void poll();
-  void resume_runnable();
-  void run_posted();
+  void tick();
   void sweep();
 
   const Clock& clock_;
-  std::unique_ptr<Kernel> kernel_;
-  std::vector<std::coroutine_handle<>> runnable_;
+  std::unique_ptr<Context> context_;
+  std::vector<std::coroutine_handle<>> woken_;
   std::vector<std::coroutine_handle<>> resuming_;
-  std::mutex posted_mutex_;
-  std::vector<std::function<void()>> posted_;
-  std::vector<std::function<void()>> running_;
-  std::thread thread_;
+  bool resume_posted_ = false;
   Deadline* armed_ = nullptr;
   Duration earliest_ = Duration::max();
   std::size_t tasks_ = 0;
@@ -107,7 +76,7 @@ class Deadline {
   Deadline& operator=(const Deadline&) = delete;
 
   void set(Duration from_now);
-  // For the time that it was last set to.
+  // Sets it to the same moment as the last set() did.
   void set_again();
   void clear();
 
@@ -136,7 +105,7 @@ class Signal : public std::enable_shared_from_this<Signal> {
   Task<> join();
 
  private:
-  void arrive();
+  void notify_on_loop();
 
   Loop& loop_;
   std::coroutine_handle<> waiter_;

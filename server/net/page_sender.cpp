@@ -1,6 +1,7 @@
 #include "server/net/page_sender.hpp"
 
 #include <fcntl.h>
+#include <sys/uio.h>
 
 #include <algorithm>
 #include <array>
@@ -11,11 +12,11 @@
 namespace larder::net {
 namespace {
 
-constexpr std::size_t kLeastOffer = 64 * kKiB;
+constexpr std::size_t kMinBatch = 64 * kKiB;
 // The largest pipe that an unprivileged process may have, by default.
-constexpr std::size_t kMostOffer = kMiB;
+constexpr std::size_t kMaxBatch = kMiB;
 
-// Empty between calls.
+// The pipe is empty between sends, so all sockets of a thread can share it.
 class Pipe {
  public:
   static Pipe& of_this_thread() {
@@ -34,7 +35,7 @@ class Pipe {
   }
 
   // Drops what the socket does not take.
-  std::size_t pour(int socket, std::size_t held) {
+  std::size_t drain_to(int socket, std::size_t held) {
     const std::size_t sent = move_to(socket, held);
     if (sent < held && move_to(sink_.get(), held - sent) < held - sent) in_.reset();
     return sent;
@@ -46,10 +47,10 @@ class Pipe {
     if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) return false;
     out_.reset(ends[0]);
     in_.reset(ends[1]);
-    // Without the sink, it takes a new pipe now and then.
+    // If this fails, leftover bytes are dropped by replacing the pipe.
     sink_.reset(::open("/dev/null", O_WRONLY | O_CLOEXEC));
-    // A user's pipes share a quota, and through a small one lending is slower than copying.
-    forbidden_ = ::fcntl(in_.get(), F_SETPIPE_SZ, static_cast<int>(kMostOffer)) < 0;
+    // A user's pipes share a quota, and splicing through a small pipe is slower than copying.
+    forbidden_ = ::fcntl(in_.get(), F_SETPIPE_SZ, static_cast<int>(kMaxBatch)) < 0;
     return !forbidden_;
   }
 
@@ -70,18 +71,20 @@ void PageSender::prepare_thread() {
   Pipe::of_this_thread().make_ready();
 }
 
-std::size_t PageSender::send(int socket, std::span<iovec> pieces) {
+std::size_t PageSender::send(int socket, std::span<const std::string_view> pieces) {
   if (std::exchange(was_full_, false)) return 0;
+  std::array<iovec, kMaxGathered> batch;
   std::size_t count = 0;
-  for (std::size_t size = 0; count < pieces.size() && size < offer_; ++count) {
-    size += pieces[count].iov_len;
+  for (std::size_t size = 0; count < pieces.size() && size < batch_size_; ++count) {
+    batch.at(count) = {const_cast<char*>(pieces[count].data()), pieces[count].size()};
+    size += pieces[count].size();
   }
   Pipe& pipe = Pipe::of_this_thread();
-  const std::size_t held = pipe.fill(pieces.first(count));
+  const std::size_t held = pipe.fill(std::span(batch).first(count));
   if (held == 0) return 0;
-  const std::size_t sent = pipe.pour(socket, held);
+  const std::size_t sent = pipe.drain_to(socket, held);
   was_full_ = sent > 0 && sent < held;
-  offer_ = std::clamp(sent < held ? sent : 2 * offer_, kLeastOffer, kMostOffer);
+  batch_size_ = std::clamp(sent < held ? sent : 2 * batch_size_, kMinBatch, kMaxBatch);
   return sent;
 }
 

@@ -1,28 +1,30 @@
 #pragma once
 
-#include <sys/uio.h>
-
 #include <cstddef>
 #include <span>
+#include <string_view>
 
 #include "base/units.hpp"
 
 namespace larder::net {
 
-// Gives one socket pages of this process without copying them, with vmsplice(2) and splice(2)
-// through a pipe that the thread shares. The socket may read them until the other side has them.
+// The most pieces that one system call is given to send.
+inline constexpr std::size_t kMaxGathered = 24;
+
+// Zero-copy sending on one socket, with vmsplice(2) and splice(2) through the thread's pipe. The
+// kernel may read the pages until the other side has received them.
 class PageSender {
  public:
   // Takes the thread's three descriptors now, and not under load, when they may be scarce.
   static void prepare_thread();
 
-  // How many bytes the socket took. Zero leaves them to an ordinary write, which also tells a full
-  // socket from a broken one.
-  std::size_t send(int socket, std::span<iovec> pieces);
+  // Returns how many bytes the socket took. After zero the caller should try an ordinary write,
+  // which also tells a full socket from a broken one.
+  std::size_t send(int socket, std::span<const std::string_view> pieces);
 
  private:
-  // Pinning pages that a full socket then leaves is wasted, so this follows what it takes.
-  std::size_t offer_ = 256 * kKiB;
+  // Pinning pages that the socket has no room for is wasted work, so this follows what it took.
+  std::size_t batch_size_ = 256 * kKiB;
   bool was_full_ = false;
 };
 

@@ -1,35 +1,20 @@
 #include "server/net/resolve.hpp"
 
-#include <netdb.h>
-
 #include <algorithm>
-#include <cstring>
 
-#include "server/net/socket_address.hpp"
+#include "server/net/asio.hpp"
 
 namespace larder::net {
-namespace {
-
-IpAddress address_of(const addrinfo& entry) {
-  SocketAddress found;
-  std::memcpy(found.raw(), entry.ai_addr, entry.ai_addrlen);
-  return found.address();
-}
-
-}  // namespace
 
 Resolved resolve(const std::string& host) {
   if (const auto address = IpAddress::parse(host)) return {{*address}};
-  const addrinfo hints{.ai_family = AF_UNSPEC, .ai_socktype = SOCK_STREAM};
-  addrinfo* entries = nullptr;
-  if (const int error = ::getaddrinfo(host.c_str(), nullptr, &hints, &entries); error != 0) {
-    return {.error = ::gai_strerror(error)};
-  }
+  // A blocking lookup runs on the caller's thread, and its io_context opens no descriptors.
+  asio::io_context context;
+  ErrorCode error;
+  const auto entries = tcp::resolver(context).resolve(host, "", error);
+  if (error) return {.error = error.message()};
   Resolved resolved;
-  for (const addrinfo* entry = entries; entry != nullptr; entry = entry->ai_next) {
-    resolved.addresses.push_back(address_of(*entry));
-  }
-  ::freeaddrinfo(entries);
+  for (const auto& entry : entries) resolved.addresses.push_back(address_of(entry.endpoint()));
   std::ranges::stable_partition(resolved.addresses, &IpAddress::is_v4);
   return resolved;
 }

@@ -1,75 +1,126 @@
 #include "server/net/socket.hpp"
 
-#include <sys/socket.h>
-
-#include <cerrno>
+#include "server/net/loop_context.hpp"
 
 namespace larder::net {
 
-Socket::Direction::Direction(Socket& socket, Readiness::Side& side)
-    : socket_(socket), side_(side), deadline_(socket.loop_, [this] {
+Socket::Direction::Direction(Socket& socket)
+    : socket_(socket), deadline_(socket.loop_, [this] {
         interrupt(socket_.loop_.stopping() ? IoStatus::cancelled : IoStatus::timed_out);
       }) {}
 
+// Asio cancels the other direction's wait too, which then tries again.
 void Socket::Direction::interrupt(IoStatus why) {
   interruption_ = why;
-  socket_.loop_.wake(side_.waiter);
+  ErrorCode ignored;
+  if (waiting_) socket_.socket_.cancel(ignored);
 }
 
-Task<IoStatus> Socket::Direction::wait(Duration timeout, bool crossed) {
-  if (interruption_ != IoStatus::ok || (side_.ready && !crossed)) co_return interruption_;
-  side_.crossed = crossed;
+void Socket::Direction::start_waiting(Duration timeout) {
+  waiting_ = true;
   socket_.calls_since_wait_ = 0;
   if (std::exchange(has_waited_, true)) {
     deadline_.set_again();
   } else {
     deadline_.set(timeout);
   }
-  const Park park{{}, side_.waiter};
-  co_await park;
+}
+
+IoStatus Socket::Direction::stop_waiting() {
+  waiting_ = false;
   deadline_.clear();
-  co_return interruption_;
+  return interruption_;
 }
 
-bool Socket::adopt(int descriptor) {
-  if (descriptor < 0) return false;
+Task<IoStatus> Socket::Direction::wait(tcp::socket::wait_type event, Duration timeout) {
+  if (interruption_ != IoStatus::ok) co_return interruption_;
+  const bool for_reading = event == tcp::socket::wait_read;
+  AsioOperation ready(socket_.loop_, [&](const ResumeTask& resume) {
+    if (for_reading) return socket_.socket_.async_wait_for_edge(resume);
+    socket_.socket_.async_wait(event, resume);
+  });
+  start_waiting(timeout);
+  const ErrorCode error = co_await ready;
+  if (for_reading && !error) socket_.drained_ = false;
+  co_return stop_waiting();
+}
+
+Socket::Socket(Loop& loop) : loop_(loop), socket_(loop.context().io) {}
+
+void Socket::adopt(int descriptor) {
+  // Linux notifies the epoll set that was joined last first. That should be Asio's, so that a close
+  // usually reaches a waiting reader directly, and not through a cancellation.
+  ErrorCode error = loop_.context().hang_ups.add(descriptor, monitor_callback_);
+  // Asio uses the protocol only in calls that are not made here, so v4() serves for IPv6 too.
+  if (!error) socket_.assign(tcp::v4(), descriptor, error);
+  if (error) {
+    loop_.context().hang_ups.remove(descriptor);
+    ::close(descriptor);
+  } else if (set_options()) {
+    close();
+  }
+}
+
+Task<IoStatus> Socket::connect(tcp::endpoint to, Duration timeout, ErrorCode& error) {
+  out_.begin();
+  if (out_.interruption() != IoStatus::ok) co_return out_.interruption();
   close();
-  descriptor_.reset(descriptor);
-  return true;
+  error = open_socket(socket_, to.protocol());
+  if (error) co_return IoStatus::failed;
+  AsioOperation connected(loop_,
+                          [&](const ResumeTask& resume) { socket_.async_connect(to, resume); });
+  out_.start_waiting(timeout);
+  error = co_await connected;
+  if (out_.stop_waiting() != IoStatus::ok) co_return out_.interruption();
+  if (!error) error = set_options();
+  if (!error) error = loop_.context().hang_ups.add(descriptor(), monitor_callback_);
+  co_return error ? IoStatus::failed : IoStatus::ok;
 }
 
+ErrorCode Socket::set_options() {
+  ErrorCode error;
+  socket_.set_option(tcp::no_delay(true), error);  // It works without, so the error is dropped.
+  socket_.non_blocking(true, error);
+  return error;
+}
+
+// Asio's destructor would turn SO_LINGER off, and so undo Stream::reset_on_close().
 void Socket::close() {
-  // Closing alone would leave it watched for as long as a forked child held a copy.
-  if (descriptor_) loop_.unwatch(descriptor_.get());
-  descriptor_.reset();
-}
-
-void Socket::turn_on(int level, int option) const {
-  const int on = 1;
-  ::setsockopt(descriptor(), level, option, &on, sizeof on);
+  if (!socket_.is_open()) return;
+  loop_.context().hang_ups.remove(socket_.native_handle());
+  ErrorCode ignored;
+  socket_.close(ignored);
 }
 
 void Socket::on_hang_up(std::function<void()> callback) {
-  readiness_.on_hang_up = std::move(callback);
-  if (readiness_.hung_up && readiness_.on_hang_up) readiness_.on_hang_up();
+  on_hang_up_ = std::move(callback);
+  if (hung_up_ && on_hang_up_) on_hang_up_();
 }
 
-ssize_t Socket::receive(std::span<char> into) {
-  if (!in_.ready()) {
-    errno = EAGAIN;
-    return -1;
+// A close that arrives with the last bytes has no edge of its own, so the reader is woken here.
+void Socket::handle_hang_up() {
+  hung_up_ = true;
+  drained_ = false;
+  in_.interrupt(in_.interruption());
+  if (on_hang_up_) on_hang_up_();
+}
+
+std::size_t Socket::receive(std::span<char> into, ErrorCode& error) {
+  if (drained_) {
+    error = asio::error::would_block;
+    return 0;
   }
-  const ssize_t size = ::recv(descriptor(), into.data(), into.size(), 0);
-  const bool is_short = size > 0 && static_cast<std::size_t>(size) < into.size();
-  if (size < 0 ? errno == EAGAIN : is_short && !readiness_.marked) in_.found_dry();
+  const std::size_t size = socket_.receive(asio::buffer(into.data(), into.size()), 0, error);
+  drained_ = error ? error == asio::error::would_block : size < into.size() && !hung_up_;
   return size;
 }
 
-ssize_t Socket::send(std::span<iovec> pieces) {
-  const msghdr message{.msg_iov = pieces.data(), .msg_iovlen = pieces.size()};
-  const ssize_t size = ::sendmsg(descriptor(), &message, MSG_NOSIGNAL | (more_ ? MSG_MORE : 0));
-  if (size < 0 && errno == EAGAIN) out_.found_dry();
-  return size;
+std::size_t Socket::send(std::span<const std::string_view> pieces, ErrorCode& error) {
+  const int flags = more_ ? MSG_MORE : 0;
+  if (pieces.size() == 1) return socket_.send(asio::buffer(pieces.front()), flags, error);
+  std::array<asio::const_buffer, kMaxGathered> buffers;
+  for (std::size_t i = 0; i < pieces.size(); ++i) buffers.at(i) = asio::buffer(pieces[i]);
+  return socket_.send(std::span(buffers).first(pieces.size()), flags, error);
 }
 
 }  // namespace larder::net

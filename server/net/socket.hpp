@@ -1,90 +1,92 @@
 #pragma once
 
-#include <sys/types.h>
-#include <sys/uio.h>
-
 #include <span>
 
-#include "server/net/descriptor.hpp"
-#include "server/net/loop.hpp"
+#include "server/net/edge_socket.hpp"
+#include "server/net/stream.hpp"
 
 namespace larder::net {
 
-enum class IoStatus { ok, closed, timed_out, cancelled, failed };
-
-// A non-blocking socket that a Loop watches, and the waiting for it. One coroutine may wait in each
-// direction.
+// The non-blocking TCP socket under a Stream, with timeouts and cancellation for its waits.
 class Socket {
  public:
-  // One operation at a time: begin(), then as many waits as it needs.
+  // The reading or the writing side. It runs one operation at a time: begin(), and then any number
+  // of waits.
   class Direction {
    public:
-    Direction(Socket& socket, Readiness::Side& side);
+    explicit Direction(Socket& socket);
 
     void begin() {
       interruption_ = socket_.loop_.stopping() ? IoStatus::cancelled : IoStatus::ok;
-      made_progress();
+      restart_timeout();
     }
-    // Until then all waits share one timeout, or waking us for nothing would hold a connection
-    // open.
-    void made_progress() { has_waited_ = false; }
+    // An operation's waits share one timeout until this is called. Otherwise a client could keep
+    // its connection open with packets that wake us and carry nothing.
+    void restart_timeout() { has_waited_ = false; }
     IoStatus interruption() const { return interruption_; }
     // Ends the operation under way, if any.
     void interrupt(IoStatus why);
 
-    bool ready() const { return side_.ready; }
-    void found_dry() { side_.ready = false; }
-    void doubt_dryness() { side_.ready = true; }
-
-    // `ok` means that the caller should try again. TLS may have to write in order to read, or the
-    // reverse: with `crossed`, this waits for the other direction.
-    Task<IoStatus> wait(Duration timeout, bool crossed = false);
+    // `ok` means that the caller should try again. Either direction may wait for either `event`,
+    // because TLS may have to write in order to read, and the reverse.
+    Task<IoStatus> wait(tcp::socket::wait_type event, Duration timeout);
 
    private:
+    friend class Socket;
+
+    void start_waiting(Duration timeout);
+    IoStatus stop_waiting();
+
     Socket& socket_;
-    Readiness::Side& side_;
     Deadline deadline_;
     IoStatus interruption_ = IoStatus::ok;
     bool has_waited_ = false;
+    bool waiting_ = false;
   };
 
-  explicit Socket(Loop& loop) : loop_(loop) {}
+  explicit Socket(Loop& loop);
   ~Socket() { close(); }
   Socket(const Socket&) = delete;
   Socket& operator=(const Socket&) = delete;
 
-  // Takes over `descriptor`. False if it is negative.
-  bool adopt(int descriptor);
-  // For when it is connected, connecting or listening. False, with errno set, on failure.
-  bool watch() { return loop_.watch(descriptor(), readiness_); }
-  void close();
-  int descriptor() const { return descriptor_.get(); }
-  void turn_on(int level, int option) const;
-
-  // See Readiness. It is called at once if that has happened already.
+  // Takes over a connected socket. If that fails, it is closed, and the first read fails.
+  void adopt(int descriptor);
+  // An operation of out(). It sets `error` if it gives `failed`.
+  Task<IoStatus> connect(tcp::endpoint to, Duration timeout, ErrorCode& error);
+  EdgeSocket& asio_socket() { return socket_; }
+  int descriptor() { return socket_.native_handle(); }
   void on_hang_up(std::function<void()> callback);
 
   Direction& in() { return in_; }
   Direction& out() { return out_; }
-  // A connection that never has to wait must still let the others run.
-  bool owes_a_turn() { return ++calls_since_wait_ % kCallsPerTurn == 0; }
+  // True now and then on a connection that never has to wait, so that it lets the others run.
+  bool should_yield() { return ++calls_since_wait_ % kCallsPerYield == 0; }
 
-  // As recv(2), but without the call when it is known that nothing has come.
-  ssize_t receive(std::span<char> into);
-  // As sendmsg(2).
-  ssize_t send(std::span<iovec> pieces);
+  // Whether the last read took all that there was, so that the next should wait first.
+  bool drained() const { return drained_; }
+  void forget_drained() { drained_ = false; }
+  // These give `would_block` rather than wait. While drained(), receive() does not ask the kernel.
+  std::size_t receive(std::span<char> into, ErrorCode& error);
+  std::size_t send(std::span<const std::string_view> pieces, ErrorCode& error);
   // While set, the kernel holds a short segment back for the bytes that are about to follow.
   void expect_more(bool more) { more_ = more; }
 
  private:
-  static constexpr unsigned kCallsPerTurn = 16;
+  static constexpr unsigned kCallsPerYield = 16;
+
+  ErrorCode set_options();
+  void close();
+  void handle_hang_up();
 
   Loop& loop_;
-  Descriptor descriptor_;
-  Readiness readiness_;
-  Direction in_{*this, readiness_.in};
-  Direction out_{*this, readiness_.out};
+  EdgeSocket socket_;
+  Direction in_{*this};
+  Direction out_{*this};
+  std::function<void()> monitor_callback_ = [this] { handle_hang_up(); };
+  std::function<void()> on_hang_up_;
   unsigned calls_since_wait_ = 0;
+  bool hung_up_ = false;
+  bool drained_ = false;
   bool more_ = false;
 };
 

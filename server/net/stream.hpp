@@ -1,17 +1,22 @@
 #pragma once
 
 #include <cerrno>
+#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 
 #include "base/ip.hpp"
+#include "server/net/loop.hpp"
 #include "server/net/page_sender.hpp"
-#include "server/net/socket.hpp"
 
 struct ssl_st;
 
 namespace larder::net {
+
+class Socket;
+
+enum class IoStatus { ok, closed, timed_out, cancelled, failed };
 
 struct ReadResult {
   IoStatus status = IoStatus::ok;
@@ -42,10 +47,10 @@ class Stream {
   Task<ReadResult> read_some(std::span<char> into, Duration timeout);
   // Writes all of it, gathered. `timeout` bounds each wait for the other side, not the whole.
   //
-  // The last `lent` pieces may go to the kernel by reference, which can read them long after the
-  // call. Their pages must be unmapped rather than written to again.
+  // The last `zero_copy` pieces may be sent without a copy, and the kernel can then read them long
+  // after the call. Their pages must be unmapped rather than written to again.
   Task<IoStatus> write(std::span<const std::string_view> pieces, Duration timeout,
-                       std::size_t lent = 0);
+                       std::size_t zero_copy = 0);
   Task<IoStatus> write(std::string_view bytes, Duration timeout);
 
   // End the operation under way, if any, with `cancelled`.
@@ -57,8 +62,9 @@ class Stream {
   void reset_on_close();
   // For an idle connection: whether the other side has neither closed it nor sent anything.
   bool is_quiet();
-  // As Socket::on_hang_up().
-  void on_hang_up(std::function<void()> callback) { socket_.on_hang_up(std::move(callback)); }
+  // Calls back when the other side closes or resets the connection, though bytes may be unread, or
+  // at once if it already has. The callback may cancel or post work, but not resume a coroutine.
+  void on_hang_up(std::function<void()> callback);
   // About how many bytes a write could take without waiting.
   std::size_t send_room() const;
   // The cause of the last `failed`, for people.
@@ -70,19 +76,20 @@ class Stream {
 
  private:
   class Unsent;
+  enum class Operation { read, write };
 
   IoStatus fail(std::string cause);
   IoStatus fail_with_errno(int number);
-  void say_goodbye();
-  Task<IoStatus> wait_for_tls(int result, Socket::Direction& direction, Duration timeout);
+  void send_close_notify();
+  Task<IoStatus> wait_for_tls(int result, Operation operation, Duration timeout);
   bool has_nothing_to_read();
   bool try_write(Unsent& unsent);
 
   Loop& loop_;
-  Socket socket_;
+  std::unique_ptr<Socket> socket_;
   PageSender pages_;
   ssl_st* tls_ = nullptr;
-  bool tls_open_ = false;  // A close_notify is still owed.
+  bool tls_open_ = false;  // A close_notify has yet to be sent.
   std::string error_;
   int errno_ = 0;
 };

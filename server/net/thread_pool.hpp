@@ -1,15 +1,13 @@
 #pragma once
 
-#include <condition_variable>
-#include <deque>
+#include <atomic>
 #include <functional>
-#include <mutex>
-#include <thread>
-#include <vector>
+#include <memory>
 
 namespace larder::net {
 
-// For work that would block a network thread. Destroying it first runs all that is queued.
+// Asio's thread pool with a bounded queue, for work that would block a network thread. Destroying
+// it first runs all that is queued.
 class ThreadPool {
  public:
   ThreadPool(const char* name, unsigned threads, std::size_t max_queued);
@@ -19,14 +17,11 @@ class ThreadPool {
   bool submit(std::function<void()> work);
 
  private:
-  void run();
+  struct Threads;
 
   std::size_t max_queued_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  std::deque<std::function<void()>> queue_;
-  bool stopping_ = false;
-  std::vector<std::thread> threads_;
+  std::atomic<std::size_t> queued_{0};
+  std::unique_ptr<Threads> threads_;
 };
 
 }  // namespace larder::net

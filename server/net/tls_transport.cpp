@@ -4,6 +4,8 @@
 
 #include <cerrno>
 
+#include "server/net/socket.hpp"
+
 namespace larder::net {
 namespace {
 
@@ -11,24 +13,34 @@ Socket& socket_of(BIO* bio) {
   return *static_cast<Socket*>(BIO_get_data(bio));
 }
 
-int finish_transfer(BIO* bio, ssize_t size, int direction) {
+// Reports a transfer to OpenSSL as recv(2) or send(2) would.
+int finish_transfer(BIO* bio, std::size_t size, const ErrorCode& error, int direction) {
   BIO_clear_retry_flags(bio);
-  if (size < 0 && errno == EAGAIN) BIO_set_flags(bio, direction | BIO_FLAGS_SHOULD_RETRY);
-  return static_cast<int>(size);
+  if (!error) return static_cast<int>(size);
+  if (error == asio::error::would_block) {
+    BIO_set_flags(bio, direction | BIO_FLAGS_SHOULD_RETRY);
+  } else if (error == asio::error::eof) {
+    BIO_set_flags(bio, BIO_FLAGS_IN_EOF);
+    return 0;
+  }
+  errno = error.value();
+  return -1;
 }
 
 int receive_records(BIO* bio, char* into, int room) {
-  const ssize_t size = socket_of(bio).receive({into, static_cast<std::size_t>(room)});
-  if (size == 0) BIO_set_flags(bio, BIO_FLAGS_IN_EOF);
-  return finish_transfer(bio, size, BIO_FLAGS_READ);
+  ErrorCode error;
+  const std::size_t size = socket_of(bio).receive({into, static_cast<std::size_t>(room)}, error);
+  return finish_transfer(bio, size, error, BIO_FLAGS_READ);
 }
 
 int send_records(BIO* bio, const char* bytes, int size) {
-  iovec piece{const_cast<char*>(bytes), static_cast<std::size_t>(size)};
-  return finish_transfer(bio, socket_of(bio).send({&piece, 1}), BIO_FLAGS_WRITE);
+  const std::string_view records(bytes, static_cast<std::size_t>(size));
+  ErrorCode error;
+  const std::size_t sent = socket_of(bio).send({&records, 1}, error);
+  return finish_transfer(bio, sent, error, BIO_FLAGS_WRITE);
 }
 
-long answer_control(BIO* bio, int command, long /*number*/, void* /*pointer*/) {
+long handle_control(BIO* bio, int command, long /*number*/, void* /*pointer*/) {
   if (command == BIO_CTRL_EOF) return BIO_test_flags(bio, BIO_FLAGS_IN_EOF) != 0 ? 1 : 0;
   return command == BIO_CTRL_FLUSH ? 1 : 0;
 }
@@ -39,7 +51,7 @@ const BIO_METHOD* socket_method() {
     if (made == nullptr) throw std::bad_alloc();
     BIO_meth_set_read(made, receive_records);
     BIO_meth_set_write(made, send_records);
-    BIO_meth_set_ctrl(made, answer_control);
+    BIO_meth_set_ctrl(made, handle_control);
     return made;
   }();
   return method;
@@ -47,7 +59,7 @@ const BIO_METHOD* socket_method() {
 
 }  // namespace
 
-bool carry_tls(Socket& socket, SSL* session) {
+bool attach_tls(Socket& socket, SSL* session) {
   BIO* bio = BIO_new(socket_method());
   if (bio == nullptr) return false;
   BIO_set_data(bio, &socket);

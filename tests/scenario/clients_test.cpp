@@ -1,5 +1,6 @@
 // What the listeners accept, refuse and limit.
 
+#include <arpa/inet.h>
 #include <fmt/core.h>
 
 #include <netinet/tcp.h>
@@ -7,7 +8,6 @@
 #include <fstream>
 
 #include "base/descriptors.hpp"
-#include "server/net/socket_address.hpp"
 #include "tests/scenario/certificate.hpp"
 #include "tests/scenario/expect.hpp"
 #include "tests/support/paths.hpp"
@@ -43,9 +43,9 @@ TEST(Clients, MayPipelineAndSendAByteAtATime) {
 
 TEST(Clients, CannotPutOffATimeoutWithBytesThatNeverReachUs) {
   Rig rig(echo_target, "limits: {header_timeout: 30s}");
-  auto address = net::SocketAddress::of(*IpAddress::parse(rig.address().host), rig.address().port);
+  const sockaddr_in address{AF_INET, htons(rig.address().port), {htonl(INADDR_LOOPBACK)}};
   const int socket = ::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  ASSERT_EQ(::connect(socket, address.raw(), address.size), 0);
+  ASSERT_EQ(::connect(socket, reinterpret_cast<const sockaddr*>(&address), sizeof address), 0);
   const int on = 1;
   ::setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
   Wire client(socket);
