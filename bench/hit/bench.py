@@ -25,7 +25,8 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--servers", nargs="+", choices=servers, default=servers, metavar="NAME",
                         help=f"of {', '.join(servers)}")
     parser.add_argument("--compare", type=Path, metavar="BINARY",
-                        help=f"a second Larder, which takes part as {caches.OTHER_LARDER}")
+                        help=f"a second Larder, which takes part as {caches.OTHER_LARDER}; the "
+                             "last table gives this build's CPU over that one's")
     parser.add_argument("--rounds", type=int, default=6, help="default 6")
     parser.add_argument("--seconds", type=int, default=1, help="of load in a turn (default 1)")
     parser.add_argument("--disk-memory", type=int, default=128, metavar="MIB",
@@ -75,6 +76,7 @@ def main() -> int:
             except cgroup.Unavailable as error:
                 print(f"Skipping {', '.join(names)}: {error}\n")
     report.print_markdown(outcomes)
+    report.print_comparison(outcomes)
     return 0
 
 

@@ -83,6 +83,20 @@ def cpu_cell(outcome: Outcome, servers: list[str]) -> str:
     return f"{outcome.median(best):.1f}{note}"
 
 
+def print_comparison(outcomes: list[Outcome]) -> None:
+    """This build beside the one given with --compare."""
+    rows = [[each.case.title + threads,
+             *(cpu_cell(each, [name + threads]) for name in (caches.LARDER, caches.OTHER_LARDER)),
+             spread(each.ratios(caches.LARDER + threads, caches.OTHER_LARDER + threads))]
+            for each in outcomes
+            for threads in [TWO_THREADS if each.case.kind is Kind.THREADS else ""]
+            if {caches.LARDER + threads, caches.OTHER_LARDER + threads} <= each.samples.keys()]
+    if rows:
+        print()
+        harness.print_markdown(
+            ["CPU per request, µs", "This build", "The other", "This over the other"], rows)
+
+
 def print_markdown(outcomes: list[Outcome]) -> None:
     if compared := [(each, peer) for each in outcomes if (peer := each.best_peer())]:
         harness.print_markdown(
