@@ -81,15 +81,13 @@ net::Task<ApiResponse> purge(const Call& call) {
   std::optional<ApiResponse> rejection = co_await read_body(call.exchange, body);
   if (rejection) co_return std::move(*rejection);
   const cache::Purge asked = parse_purge(body);
-  cache::PurgeAdmission admission = co_await call.cache.admit(call.exchange.loop(), asked);
-  if (!admission.admitted) {
+  const cache::PurgeResult result = co_await call.cache.purge(call.exchange.loop(), asked);
+  if (!result.admitted) {
     ApiResponse busy =
         error_response(429, "not purged: too many purges await the sweep, so send it again");
     busy.fields.add("Retry-After", "1");
     co_return busy;
   }
-  cache::PurgeResult result = co_await call.cache.purge(call.exchange.loop(), asked);
-  result.warnings = std::move(admission.warnings);
   call.recorder.traffic.count_purge(static_cast<store::PurgeKind>(asked.kind));
   co_return ApiResponse{.status = result.durable ? 200 : 503, .body = to_json(asked, result)};
 }

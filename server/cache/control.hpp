@@ -19,20 +19,14 @@ struct Purge {
   bool soft = false;
 };
 
-// What a node says of a client's purge before it carries it out.
-struct PurgeAdmission {
-  bool admitted = true;  // False if the store stayed short of marks: the client must try again.
-  // Why it is unlikely to match what its sender meant.
-  std::vector<std::string> warnings;
-};
-
 struct PurgeResult {
-  bool durable = true;  // On this node; false if the disk refused it.
+  bool admitted = true;  // False if the store stayed short of marks: the client must try again.
+  bool durable = true;   // On this node; false if the disk refused it.
   // The nodes of a cluster, by name. Both are empty on a single node.
   std::vector<std::string> confirmed;
   std::vector<std::string> unreached;
   bool complete = true;  // False if a node that was not reached may still serve what was purged.
-  std::vector<std::string> warnings;  // Those of its admission.
+  std::vector<std::string> warnings;  // Why it is unlikely to match what its sender meant.
 };
 
 struct StoredVariant {
@@ -60,9 +54,8 @@ class Control {
  public:
   virtual ~Control() = default;
 
-  // Comes before `purge`. Waits for a while if the store is short of marks.
-  virtual net::Task<PurgeAdmission> admit(net::Loop& loop, Purge purge) = 0;
-  // The purge holds at once. Returns when it is durable, or the disk has refused it.
+  // Waits for a while if the store is short of marks. Once admitted, the purge holds at once.
+  // Returns when it is durable, or the disk has refused it.
   virtual net::Task<PurgeResult> purge(net::Loop& loop, Purge purge) = 0;
   virtual net::Task<Inspection> inspect(net::Loop& loop, std::string url) = 0;
 };

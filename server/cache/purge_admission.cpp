@@ -11,9 +11,9 @@ namespace {
 
 constexpr Duration kMarkPollInterval = std::chrono::milliseconds(50);
 
-bool has_route_for_host(const Site& site, const http::Url& url) {
-  return std::ranges::any_of(site.routes, [&](const Route& route) {
-    return site.route_for({url.tls, url.authority, route.path}) != nullptr;
+bool has_route_for_host(const RuntimeConfig& config, const http::Url& url) {
+  return std::ranges::any_of(config.routes, [&](const Route& route) {
+    return config.route_for({url.tls, url.authority, route.path}) != nullptr;
   });
 }
 
@@ -27,7 +27,9 @@ std::vector<std::string> warnings_about_tag(std::string_view tag) {
   return warnings;
 }
 
-std::vector<std::string> warnings_about(const Site& site, const Purge& purge) {
+}  // namespace
+
+std::vector<std::string> warnings_about(const RuntimeConfig& config, const Purge& purge) {
   if (purge.kind == Purge::Kind::tag) return warnings_about_tag(purge.text);
   std::vector<std::string> warnings;
   const bool is_prefix = purge.kind == Purge::Kind::prefix;
@@ -37,16 +39,14 @@ std::vector<std::string> warnings_about(const Site& site, const Purge& purge) {
         purge.text.substr(0, purge.text.size() - (purge.text.ends_with(".*") ? 2 : 1))));
   }
   const http::Url url = absolute_url(purge.text);
-  if (!has_route_for_host(site, url)) {
+  if (!has_route_for_host(config, url)) {
     warnings.push_back(fmt::format(
         "no route serves the host {}: name the host that clients ask for", url.authority));
-  } else if (!is_prefix && site.route_for(url) == nullptr) {
+  } else if (!is_prefix && config.route_for(url) == nullptr) {
     warnings.push_back(fmt::format("no route serves this path on {}", url.authority));
   }
   return warnings;
 }
-
-}  // namespace
 
 store::PurgeKind store_kind(Purge::Kind kind) {
   if (kind == Purge::Kind::tag) return store::PurgeKind::tag;
@@ -62,15 +62,6 @@ net::Task<bool> wait_for_marks(net::Loop& loop, store::Store& store, Purge::Kind
     if (!slept) co_return false;
   }
   co_return true;
-}
-
-net::Task<PurgeAdmission> admit_purge(net::Loop& loop, store::Store& store,
-                                      std::shared_ptr<const Site> site, Purge purge) {
-  PurgeAdmission admission;
-  admission.warnings = warnings_about(*site, purge);
-  admission.admitted =
-      co_await wait_for_marks(loop, store, purge.kind, store::MarkRoom::scarce, kLongestMarkWait);
-  co_return admission;
 }
 
 }  // namespace larder::cache

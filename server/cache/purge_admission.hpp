@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "server/cache/control.hpp"
-#include "server/cache/site.hpp"
+#include "server/cache/runtime_config.hpp"
 #include "server/store/store.hpp"
 
 // What comes before a purge: its warnings, and the wait for the sweep when marks run short. Each
@@ -20,8 +20,7 @@ store::PurgeKind store_kind(Purge::Kind kind);
 net::Task<bool> wait_for_marks(net::Loop& loop, store::Store& store, Purge::Kind kind,
                                store::MarkRoom shortage, Duration timeout);
 
-// For a purge that a client asks for, and so can repeat.
-net::Task<PurgeAdmission> admit_purge(net::Loop& loop, store::Store& store,
-                                      std::shared_ptr<const Site> site, Purge purge);
+// Why a purge is unlikely to match what its sender meant.
+std::vector<std::string> warnings_about(const RuntimeConfig& config, const Purge& purge);
 
 }  // namespace larder::cache

@@ -89,9 +89,8 @@ net::Task<> gather_standings(upstream::Pool& pool, ViewPtr view, Duration timeou
 
 }  // namespace
 
-Cluster::Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home,
-                 upstream::Dns& dns)
-    : cluster_(cache, controller, home.clock()), home_(home), dns_(dns) {
+Cluster::Cluster(cache::Cache& cache, net::Loop& home, upstream::Dns& dns)
+    : cluster_(cache, home.clock()), home_(home), dns_(dns) {
   home.post([this] {
     home_.loop().spawn(keep_watch());
     home_.loop().spawn(keep_saving());
@@ -128,7 +127,7 @@ void Cluster::configure(const config::Config& config, std::shared_ptr<const Link
     coordinator_.reset();
     list_ = nullptr;
     cluster_.hot_copies.clear(cluster_.clock.monotonic());
-    for (Branch& branch : branches_) branch.set_view(nullptr);
+    for (ClusterWorker& worker : workers_) worker.set_view(nullptr);
     return;
   }
   if (view_) publish(view_->ring, nullptr);
@@ -234,8 +233,8 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
     if (absent.peer->set_link(link_)) relinked.push_back(absent.peer);
   }
   view_ = view;
-  for (Branch& branch : branches_) branch.set_view(view_);
-  // Only now, since a peer calls back at once, and a branch without the view would turn it away.
+  for (ClusterWorker& worker : workers_) worker.set_view(view_);
+  // Only now, since a peer calls back at once, and a thread without the view would turn it away.
   for (const PeerPtr& peer : relinked) peer->say_hello();
 }
 
@@ -258,7 +257,7 @@ std::shared_ptr<const Link> Cluster::link() const {
 
 void Cluster::drain() {
   if (coordinator_) coordinator_->leave();
-  for (Branch& branch : branches_) branch.drain();
+  for (ClusterWorker& worker : workers_) worker.drain();
 }
 
 void Cluster::stop() {
@@ -315,29 +314,8 @@ std::shared_ptr<const Status> Cluster::status() const {
   return std::make_shared<const Status>(std::move(status));
 }
 
-net::Task<cache::PurgeAdmission> Cluster::admit(net::Loop& loop, cache::Purge purge) {
-  return cluster_.controller.admit(loop, std::move(purge));
-}
-
-net::Task<cache::PurgeResult> Cluster::purge(net::Loop& loop, cache::Purge purge) {
-  ++cluster_.cache.purges_asked;
-  ViewPtr current = view();
-  if (!current) return cluster_.controller.purge(loop, std::move(purge));
-  return purge_everywhere(home_, cluster_, std::move(current),
-                          cache::normalised(*cluster_.controller.site(), std::move(purge)));
-}
-
-net::Task<cache::Inspection> Cluster::inspect(net::Loop& loop, std::string url) {
-  cache::Inspection inspection = co_await cluster_.controller.inspect(loop, std::move(url));
-  const ViewPtr current = view();
-  const ring::Member* owner =
-      current ? current->ring->owner(ring::key_hash(inspection.key)) : nullptr;
-  if (owner != nullptr) inspection.owner = owner->name;
-  co_return inspection;
-}
-
 void Cluster::apply_purge(const cache::Purge& purge, OnDurable done) {
-  purge_here(cluster_, *link(), cache::normalised(*cluster_.controller.site(), purge), done);
+  purge_here(cluster_, *link(), cache::normalised(*cluster_.cache.config(), purge), done);
 }
 
 void Cluster::expire_all(OnDurable done) {

@@ -2,25 +2,27 @@
 
 #include <deque>
 
-#include "server/cluster/branch.hpp"
+#include "server/cluster/cluster_worker.hpp"
 #include "server/cluster/departures.hpp"
 
 namespace larder::cluster {
 
 class FixedList;
 
-// A node's part in its cluster, and the admin API's way to all of it. Every node has one, which
+// A node's part in its cluster. Every node has one, which
 // does nothing without a `cluster` section. The node's own thread calls it, except where noted.
-class Cluster final : public cache::Control, Host {
+class Cluster final : Host {
  public:
   // `home` is the admin listener's loop, which also probes the peers.
-  Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& home, upstream::Dns& dns);
+  Cluster(cache::Cache& cache, net::Loop& home, upstream::Dns& dns);
   ~Cluster() override;
   Cluster(const Cluster&) = delete;
   Cluster& operator=(const Cluster&) = delete;
 
-  // What the listeners should serve in place of `proxy`. Call it before configure().
-  net::Handler& add_thread(cache::Proxy& proxy) { return branches_.emplace_back(cluster_, proxy); }
+  // Call it before configure().
+  ClusterWorker& add_thread(cache::Worker& worker) {
+    return workers_.emplace_back(cluster_, worker);
+  }
 
   // The part of a start or a reload that may fail, with UserError. It changes nothing. What needs a
   // restart stays as it was. `bound` has the addresses of the node's listeners.
@@ -37,10 +39,9 @@ class Cluster final : public cache::Control, Host {
   std::shared_ptr<const Status> status() const;
   bool has_been_ready() const;
 
-  // On the home loop.
-  net::Task<cache::PurgeAdmission> admit(net::Loop& loop, cache::Purge purge) override;
-  net::Task<cache::PurgeResult> purge(net::Loop& loop, cache::Purge purge) override;
-  net::Task<cache::Inspection> inspect(net::Loop& loop, std::string url) override;
+  ViewPtr view() const;  // Null on a single node.
+  ClusterState& state() { return cluster_; }
+  upstream::Pool& home_pool() { return home_; }
 
  private:
   void set_ring(RingPtr ring, RingPtr previous) override;
@@ -55,7 +56,6 @@ class Cluster final : public cache::Control, Host {
   QueuedPurges queued_purges() const;
   void publish(RingPtr ring, RingPtr previous);
   void note_departures(const ring::Ring& next);
-  ViewPtr view() const;
   std::shared_ptr<const Link> link() const;
   net::Task<> keep_watch();
   net::Task<> keep_saving();
@@ -64,7 +64,7 @@ class Cluster final : public cache::Control, Host {
   ClusterState cluster_;
   upstream::Pool home_;
   upstream::Dns& dns_;
-  std::deque<Branch> branches_;
+  std::deque<ClusterWorker> workers_;
   bool started_ = false;
   bool stopped_ = false;
   FixedList* list_ = nullptr;  // The coordinator, if it is one.

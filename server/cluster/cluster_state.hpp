@@ -1,7 +1,7 @@
 #pragma once
 
 #include "policies/ring/summary.hpp"
-#include "server/cache/controller.hpp"
+#include "server/cache/worker.hpp"
 #include "server/cluster/hot_copies.hpp"
 #include "server/cluster/recent_purges.hpp"
 #include "server/cluster/status.hpp"
@@ -11,11 +11,9 @@ namespace larder::cluster {
 
 // What a node's threads share, through every change of the view.
 struct ClusterState {
-  ClusterState(cache::Cache& of, cache::Controller& through, const Clock& by)
-      : cache(of), controller(through), clock(by) {}
+  ClusterState(cache::Cache& of, const Clock& by) : cache(of), clock(by) {}
 
   cache::Cache& cache;
-  cache::Controller& controller;
   const Clock& clock;
   RecentPurges recent_purges;
   HotCopies hot_copies;
@@ -28,8 +26,8 @@ struct ClusterState {
 };
 
 // The monotonic time at which the origin was asked for a response.
-inline Duration origin_asked_at(const PeerResponseInfo& account, const Clock& clock) {
-  return clock.monotonic() - (clock.now() - account.freshness->response_time) - account.fetch_time;
+inline Duration origin_asked_at(const PeerResponseInfo& info, const Clock& clock) {
+  return clock.monotonic() - (clock.now() - info.freshness->response_time) - info.fetch_time;
 }
 
 }  // namespace larder::cluster

@@ -5,7 +5,7 @@
 #include <shared_mutex>
 #include <unordered_map>
 
-#include "server/cache/meta.hpp"
+#include "server/cache/stored_response.hpp"
 
 namespace larder::cluster {
 

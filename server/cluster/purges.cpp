@@ -28,7 +28,7 @@ Task<bool> purge_here_durably(net::Loop& loop, ClusterState& cluster, const Link
 // This node's routes have the last word on its keys.
 std::optional<cache::Purge> as_keyed_here(ClusterState& cluster, const cache::Purge& purge) {
   try {
-    return cache::normalised(*cluster.controller.site(), purge);
+    return cache::normalised(*cluster.cache.config(), purge);
   } catch (const UserError& error) {
     log::warning("a peer's purge was left out: {}", error.what());
     return std::nullopt;

@@ -1,1 +1,1 @@
-larder_module(node larder_admin larder_cache larder_cluster)
+larder_module(node larder_admin larder_proxy)

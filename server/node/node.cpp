@@ -8,13 +8,13 @@
 #include "base/error.hpp"
 #include "base/log.hpp"
 #include "server/admin/api.hpp"
-#include "server/cache/controller.hpp"
-#include "server/cache/proxy.hpp"
 #include "server/cluster/cluster.hpp"
 #include "server/net/frontend.hpp"
 #include "server/net/page_sender.hpp"
-#include "server/node/sites.hpp"
+#include "server/node/runtime_config.hpp"
 #include "server/node/storage.hpp"
+#include "server/proxy/controller.hpp"
+#include "server/proxy/proxy.hpp"
 #include "server/upstream/health.hpp"
 
 namespace larder::node {
@@ -41,18 +41,21 @@ std::deque<net::Acceptor> bind_all(const config::Config& config, net::Loop& loop
 
 // All that serves traffic on one loop.
 struct TrafficThread {
-  TrafficThread(net::Loop& loop, cache::Cache& cache, telemetry::Recorder& recorder,
-                cluster::Cluster& cluster, const DescriptorBudget& descriptors)
+  TrafficThread(net::Loop& loop, telemetry::Recorder& recorder, cluster::Cluster& cluster,
+                proxy::Controller& controller, net::ClientLimits& client_limits,
+                const DescriptorBudget& descriptors)
       : pool(loop),
         reporter(recorder.make_reporter()),
-        proxy({cache, loop, pool, *reporter}),
-        frontend(loop, cluster.add_thread(proxy), cache.client_limits) {
+        worker{cluster.state().cache, loop, pool, *reporter},
+        proxy({worker, cluster.add_thread(worker), controller, client_limits}),
+        frontend(loop, proxy, client_limits) {
     pool.keep_within(descriptors, [this] { frontend.close_idle_connection(); });
   }
 
   upstream::Pool pool;
   std::unique_ptr<telemetry::Reporter> reporter;
-  cache::Proxy proxy;
+  cache::Worker worker;
+  proxy::Proxy proxy;
   net::Frontend frontend;
 };
 
@@ -71,14 +74,14 @@ class Node::Parts {
         admin_acceptor_(admin_loop_, config.admin.address),
         dns_(surroundings.resolver),
         store_(open_store(config, surroundings)),
-        cache_(*store_, clock_, client_limits_, static_cast<unsigned>(loops_.size())),
-        controller_(cache_),
-        cluster_(cache_, controller_, admin_loop_, dns_),
+        cache_(*store_, clock_, static_cast<unsigned>(loops_.size())),
+        cluster_(cache_, admin_loop_, dns_),
+        controller_(cluster_),
         api_(
-            config.admin, recorder_, [this] { return status(); }, cluster_),
+            config.admin, recorder_, [this] { return status(); }, controller_),
         admin_frontend_(admin_loop_, api_, admin_limits_) {
     for (net::Loop& loop : loops_) {
-      threads_.emplace_back(loop, cache_, recorder_, cluster_, descriptors_);
+      threads_.emplace_back(loop, recorder_, cluster_, controller_, client_limits_, descriptors_);
     }
     apply(config);
     start();
@@ -168,8 +171,8 @@ class Node::Parts {
       frontend.tls = std::make_shared<net::ServerTls>(config.certificates);
     }
     std::vector<std::shared_ptr<upstream::Upstream>> created;
-    const auto site =
-        std::make_shared<cache::Site>(make_site(config, *site_, clock_, dns_, created));
+    const auto runtime = std::make_shared<cache::RuntimeConfig>(
+        make_runtime_config(config, *cache_.config(), clock_, dns_, created));
     auto link = cluster_.prepare(config, addresses());
     recorder_.configure(config, store_->stats());
     if (config.policy != config_.policy || config.objective != config_.objective) {
@@ -177,10 +180,10 @@ class Node::Parts {
     }
 
     for (TrafficThread& thread : threads_) {
-      thread.proxy.set_site(*site);
+      thread.proxy.set_config(*runtime);
       thread.frontend.configure(frontend);
     }
-    controller_.set_site(site);
+    cache_.set_config(runtime);
     cluster_.configure(config, std::move(link));
     admin_loop_.post([this, token = config.admin.token] { api_.set_token(token); });
     for (const auto& upstream : created)
@@ -189,7 +192,6 @@ class Node::Parts {
     warn_of_too_few_descriptors(config.limits);
     config_ = config;
     const std::lock_guard lock(mutex_);
-    site_ = site;
     status_.objective = config.objective;
   }
 
@@ -227,7 +229,6 @@ class Node::Parts {
   admin::NodeStatus status() {
     std::unique_lock lock(mutex_);
     admin::NodeStatus status = status_;
-    const std::shared_ptr<const cache::Site> site = site_;
     lock.unlock();
     if (status.phase == admin::Phase::ready && !cluster_.has_been_ready()) {
       status.phase = admin::Phase::starting;
@@ -236,7 +237,8 @@ class Node::Parts {
     status.open_connections = client_limits_.open_connections();
     status.refused_connections = client_limits_.refused_connections();
     status.store = store_->stats();
-    for (const cache::Route& route : site->routes) {
+    const auto runtime = cache_.config();
+    for (const cache::Route& route : runtime->routes) {
       for (const auto& server : route.upstream->servers()) {
         status.origins.push_back(
             {route.name, server->url().to_string(), server->healthy(), server->places.taken()});
@@ -259,8 +261,8 @@ class Node::Parts {
   upstream::Dns dns_;
   std::unique_ptr<store::Store> store_;
   cache::Cache cache_;
-  cache::Controller controller_;
   cluster::Cluster cluster_;
+  proxy::Controller controller_;
   telemetry::Recorder recorder_;
   admin::Api api_;
   net::Frontend admin_frontend_;
@@ -269,8 +271,7 @@ class Node::Parts {
   std::size_t next_thread_ = 0;
   Duration drain_until_ = Duration::max();
 
-  std::mutex mutex_;  // For the admin loop's reads of the next two.
-  std::shared_ptr<const cache::Site> site_ = std::make_shared<cache::Site>();
+  std::mutex mutex_;  // For the admin loop's reads of the status.
   admin::NodeStatus status_;
 };
 

@@ -55,9 +55,6 @@ class ScriptedExchange final : public net::Exchange {
 };
 
 struct RecordingCache final : cache::Control {
-  net::Task<cache::PurgeAdmission> admit(net::Loop& /*loop*/, cache::Purge /*purge*/) override {
-    co_return cache::PurgeAdmission();
-  }
   net::Task<cache::PurgeResult> purge(net::Loop& /*loop*/, cache::Purge purge) override {
     if (purge.text.starts_with('/')) throw UserError("not absolute");
     purges.push_back(std::move(purge));

@@ -6,7 +6,7 @@
 
 #include <atomic>
 
-#include "server/cache/meta.hpp"
+#include "server/cache/stored_response.hpp"
 #include "tests/scenario/expect.hpp"
 
 namespace larder::test {

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "config/load.hpp"
-#include "server/cache/meta.hpp"
+#include "server/cache/stored_response.hpp"
 #include "server/node/storage.hpp"
 #include "tests/rig/cluster.hpp"
 #include "tests/scenario/expect.hpp"

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "server/cache/body/upstream_fetch.hpp"
+#include "server/cache/fill/fill.hpp"
+
+namespace larder::cache {
+
+// A fill goes on when its clients have left, so that the next one finds the object stored. This
+// ends such a background fill when it takes too long, has become useless, or holds a connection
+// that another request is waiting for. It lives on the fill's loop.
+class BackgroundFillLimit {
+ public:
+  // `upstream` is the fill's, which may be null or be replaced at any time.
+  BackgroundFillLimit(net::Loop& loop, Fill& fill, const std::unique_ptr<UpstreamFetch>& upstream);
+
+  // `worthless_at` is when the body would no longer be worth storing.
+  void note_body_began(std::optional<std::uint64_t> size, Time worthless_at);
+
+ private:
+  struct Body {
+    std::optional<std::uint64_t> size;
+    Time worthless_at;
+  };
+  // When the last reader was found gone, and how much had come by then.
+  struct Unread {
+    Duration since;
+    std::uint64_t size;
+  };
+
+  void check();
+  std::string_view reason_to_stop() const;
+  bool is_on_course(Duration unread_for) const;
+
+  net::Loop& loop_;
+  Fill& fill_;
+  const std::unique_ptr<UpstreamFetch>& upstream_;
+  net::Deadline next_check_;
+  std::optional<Body> body_;
+  std::optional<Unread> unread_;
+};
+
+}  // namespace larder::cache

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <functional>
+#include "server/cache/reason.hpp"
+#include "server/cache/runtime_config.hpp"
+#include "server/cache/worker.hpp"
+#include "server/http/cache_status.hpp"
+
+namespace larder::cache {
+
+// How a request is being answered, for Cache-Status, the log and the metrics.
+struct Handling {
+  telemetry::Outcome outcome = telemetry::Outcome::error;
+  Reason reason = Reason::none;
+  http::CacheStatus status;  // Its `detail` and `ttl` are added when it is sent.
+  // These three describe the origin's whole response, as in telemetry::RequestReport.
+  std::optional<std::uint64_t> object_bytes;
+  std::uint64_t variant = 0;
+  bool sliced = false;
+  bool is_compressing = false;
+  Duration origin_wait{0};
+  Duration fetch_time{0};  // Of a stored response, when it was fetched.
+  std::string_view peer;   // The node that answered, if not this one.
+};
+
+// What the cache knows of a request. There need be no client behind it.
+class Request {
+ public:
+  Request(Worker& on, std::shared_ptr<const RuntimeConfig> under, const http::Request& as_sent)
+      : worker(on), config(std::move(under)), message(as_sent), time(on.clock().now()) {}
+  virtual ~Request() = default;
+  Request(const Request&) = delete;
+  Request& operator=(const Request&) = delete;
+
+  // What the origin gets if its response is for this request alone.
+  virtual upstream::Request for_upstream() const = 0;
+  // These three are how the cache reaches the client, if there is one.
+  virtual net::Task<> send_interim(const http::Response& interim) = 0;
+  // As net::ClientWatch. Each call replaces the last, and an empty callback ends the watch.
+  virtual void on_client_left(const std::function<void()>& callback) = 0;
+  virtual void note_slice_ended(std::uint64_t index, std::uint64_t size, bool fetched) = 0;
+
+  // What the origin gets if every client may be given its response.
+  upstream::Request for_upstream_shared() const;
+  // Whether it has a Cookie that may shape what the origin answers.
+  bool sends_cookie() const;
+  // Whether its Cookie keeps it from a response that was fetched for another request.
+  bool cookie_rules_out(http::FieldsView response) const;
+  // How often it has been through this node before, by its CDN-Loop field.
+  unsigned earlier_passes() const;
+  // An origin may well call its own site through the node, but not again and again.
+  bool is_looping() const { return earlier_passes() >= 3; }
+  // Becomes true when the client leaves. Any thread may read it.
+  std::shared_ptr<const std::atomic<bool>> watch_client();
+
+  Worker& worker;
+  const std::shared_ptr<const RuntimeConfig> config;
+  const http::Request& message;
+  const Time time;  // Of its arrival.
+
+  // The route phase writes these three. No request without a route reaches the cache.
+  const Route* route = nullptr;
+  http::RequestDirectives directives;
+  http::CodingSet codings;
+  // The key phase writes it.
+  std::string_view key;
+  // The phase that produces the response writes it.
+  Handling handling;
+
+ private:
+  std::shared_ptr<std::atomic<bool>> client_left_;
+};
+
+}  // namespace larder::cache

@@ -1,0 +1,1 @@
+larder_module(proxy larder_cluster)

@@ -1,0 +1,80 @@
+#include "server/proxy/controller.hpp"
+#include "server/cache/lookup.hpp"
+#include "server/cache/purge.hpp"
+#include "server/cache/purge_admission.hpp"
+#include "server/cluster/purges.hpp"
+
+namespace larder::proxy {
+namespace {
+
+cache::StoredVariant describe(const cache::StoredResponse& stored, Time now) {
+  const http::Freshness freshness = stored.freshness(now);
+  return {.status = stored.meta.status,
+          .headers = stored.object->head().headers,
+          .tags = stored.object->head().tags,
+          .size = stored.size(),
+          .sliced = stored.meta.slicing.has_value(),
+          .age = freshness.age(now),
+          .lifetime = freshness.lifetime,
+          .fresh = freshness.ttl(now) > Duration(0)};
+}
+
+}  // namespace
+
+net::Task<cache::PurgeResult> Controller::purge(upstream::Pool& pool, cache::Purge purge) {
+  const auto config = cache_.config();
+  purge = cache::normalised(*config, std::move(purge));
+  cache::PurgeResult result;
+  result.admitted = co_await cache::wait_for_marks(
+      pool.loop(), cache_.store, purge.kind, store::MarkRoom::scarce, cache::kLongestMarkWait);
+  if (!result.admitted) co_return result;
+
+  ++cache_.purges_asked;
+  if (const cluster::ViewPtr view = cluster_.view()) {
+    result = co_await cluster::purge_everywhere(pool, cluster_.state(), view, purge);
+  } else {
+    net::Completion<bool> saving(pool.loop());
+    cache::apply_purge(cache_.store, purge, saving.callback());
+    result.durable = co_await saving.get();
+  }
+  result.warnings = cache::warnings_about(*config, purge);
+  co_return result;
+}
+
+net::Task<> Controller::invalidate(upstream::Pool& pool, std::string key,
+                                   std::vector<cache::Purge> purges) {
+  const cache::Purge::Kind last_kind = purges.back().kind;
+  cache_.purges_asked += purges.size();
+  if (const cluster::ViewPtr view = cluster_.view()) {
+    co_await cluster::invalidate_everywhere(pool, cluster_.state(), view, std::move(key),
+                                            std::move(purges));
+  } else {
+    for (const cache::Purge& purge : purges) cache::apply_purge(cache_.store, purge, {});
+  }
+  // In place of a refusal, the request's response is held back while the marks have no room.
+  co_await cache::wait_for_marks(pool.loop(), cache_.store, last_kind, store::MarkRoom::none,
+                                 cache::kLongestMarkWait);
+}
+
+net::Task<cache::Inspection> Controller::inspect(net::Loop& loop, std::string url) {
+  const http::Url parts = cache::absolute_url(url);
+  const auto config = cache_.config();
+  const cache::Route* route = config->route_for(parts);
+  cache::Inspection inspection{.key = cache::purge_of(*config, parts).text,
+                               .route = route != nullptr ? route->name : ""};
+  inspection.not_stored_reason =
+      to_string(cache_.hit_for_miss.find(inspection.key).not_stored_reason);
+  for (const std::uint64_t variant : cache_.store.variants(inspection.key)) {
+    store::ObjectPtr object = co_await cache::load(loop, cache_.store, inspection.key, variant);
+    auto stored = cache::StoredResponse::of(std::move(object));
+    if (stored && (route == nullptr || cache::bring_under(*route, *stored))) {
+      inspection.variants.push_back(describe(*stored, loop.clock().now()));
+    }
+  }
+  const cluster::ViewPtr view = cluster_.view();
+  const ring::Member* owner = view ? view->ring->owner(ring::key_hash(inspection.key)) : nullptr;
+  if (owner != nullptr) inspection.owner = owner->name;
+  co_return inspection;
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,84 @@
+// A request's whole story. It passes through the phases once, from left to right:
+//
+//   route -> rules -> key -+-> owner -+-> lookup -+-> hit ---+-> filters -> deliver -> log
+//                          |          |           +-> fill --+
+//                          |          +-> peer --------------+
+//                          +-> pass -------------------------+
+//                          +-> purge, or a response of our own ---------> deliver -> log
+//
+// Each phase takes the RequestContext, and one that chooses returns its choice as a type.
+// handle_request() is the start. A fill belongs to no request: cache/fill/run_fill.cpp tells its
+// story.
+
+#include "server/proxy/pipeline.hpp"
+#include "server/proxy/forward.hpp"
+#include "server/proxy/phases.hpp"
+
+namespace larder::proxy {
+namespace {
+
+using net::Task;
+using std::get_if;
+using std::holds_alternative;
+
+// In a cluster, a request for another node's key gets its response from that node.
+Task<> serve_from_owner(RequestContext& context) {
+  Forwarder forwarder(context);
+  const Forwarder::Next next = co_await forwarder.ask_owner();
+  if (const auto* response = get_if<cache::Response>(&next)) {
+    co_await filter_and_deliver(context, *response);
+  } else if (const auto* bypass = get_if<Bypass>(&next)) {
+    co_await pass(context, bypass->reason);
+  } else {
+    co_await serve_from_cache(context);
+  }
+}
+
+Task<> carry_out(RequestContext& context, const Action& action) {
+  if (const auto* local = get_if<LocalResponse>(&action)) return respond_locally(context, *local);
+  if (const auto* bypass = get_if<Bypass>(&action)) return pass(context, bypass->reason);
+  if (holds_alternative<Purge>(action)) return serve_purge(context);
+  if (context.proxy.cluster.must_forward(context.key)) return serve_from_owner(context);
+  return serve_from_cache(context);
+}
+
+}  // namespace
+
+Task<> handle_request(RequestContext& context) {
+  find_route(context);
+  const Action action = apply_rules(context);
+  make_key(context);
+  co_await carry_out(context, action);
+  log_request(context);
+}
+
+Task<> serve_from_cache(RequestContext& context) {
+  {
+    cache::Transaction transaction(context);
+    ResponseFilters filters(context);
+    const cache::Next next = co_await look_up_or_fill(transaction, filters);
+    if (const auto* response = get_if<cache::Response>(&next)) {
+      co_await deliver(context, *response);
+    } else if (const auto* failure = get_if<upstream::Failure>(&next)) {
+      co_await respond_locally(context, response_to(*failure));
+    }
+    if (!holds_alternative<cache::GiveUp>(next)) co_return;
+  }
+  co_await pass(context, cache::Reason::unsettled);
+}
+
+// This is the one loop. What was found may prove to be damaged, purged or meant for another client,
+// and the request then looks again. By then nothing has been sent.
+Task<cache::Next> look_up_or_fill(cache::Transaction& transaction, ResponseFilters& filters) {
+  for (;;) {
+    cache::Next next = co_await transaction.lookup();
+    if (holds_alternative<cache::Miss>(next)) next = co_await transaction.fill();
+    if (auto* response = get_if<cache::Response>(&next)) {
+      const bool has_body = co_await filters.apply(*response);
+      if (!has_body) next = transaction.note_body_lost();
+    }
+    if (!holds_alternative<cache::StartAgain>(next)) co_return next;
+  }
+}
+
+}  // namespace larder::proxy
