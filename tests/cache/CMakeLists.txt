@@ -1,0 +1,1 @@
+larder_tests(cache larder_cache larder_test_rig)
