@@ -168,8 +168,14 @@ class Frames {
     if (payloads_.empty() || payloads_.back().size() >= kPayloadSize) payloads_.emplace_back();
     encode_entry(entry, payloads_.back());
   }
+  // Short payloads are joined, since each frame costs a write.
   void add(const Frames& more) {
-    payloads_.insert(payloads_.end(), more.payloads_.begin(), more.payloads_.end());
+    for (const std::string& payload : more.payloads_) {
+      if (payloads_.empty() || payloads_.back().size() + payload.size() > kPayloadSize) {
+        payloads_.emplace_back();
+      }
+      payloads_.back() += payload;
+    }
   }
   void add_empty_frame() { payloads_.emplace_back(); }
 

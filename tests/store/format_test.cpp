@@ -207,5 +207,20 @@ TEST_F(FormatTest, TheAllocatorGivesEachBlockOnceAndJoinsWhatComesBack) {
   EXPECT_TRUE(all == (Extents{{2, kBlocks}}));
 }
 
+TEST_F(FormatTest, ManyShortSavesMakeFewFrames) {
+  Frames joined;
+  for (std::uint64_t id = 0; id < 10'000; ++id) {
+    Frames save;
+    save.add(Remove{.id = id});
+    joined.add(save);
+  }
+  EXPECT_EQ(joined.payloads().size(), 2);
+  std::uint64_t next = 0;
+  for (const std::string& payload : joined.payloads()) {
+    decode_entries(payload, [&](JournalEntry& entry) { EXPECT_EQ(get<Remove>(entry).id, next++); });
+  }
+  EXPECT_EQ(next, 10'000);
+}
+
 }  // namespace
 }  // namespace larder::store
