@@ -39,15 +39,28 @@ std::string_view parameter_name(std::string_view parameter) {
 }
 
 // Equivalent names sort alike, so that a purge finds the key whichever way they were spelled.
-bool sorts_before(std::string_view a, std::string_view b) {
-  thread_local std::string first;
-  thread_local std::string second;
-  first.clear();
-  second.clear();
-  append_normal_escapes(first, parameter_name(a));
-  append_normal_escapes(second, parameter_name(b));
+void sort_by_name(std::vector<std::string_view>& parameters) {
+  struct Named {
+    std::size_t name_start;
+    std::size_t name_size;
+    std::string_view parameter;
+  };
+  // Kept between calls, so that a hit allocates nothing.
+  thread_local std::string names;
+  thread_local std::vector<Named> named;
+  names.clear();
+  named.clear();
+  for (const std::string_view parameter : parameters) {
+    const std::size_t start = names.size();
+    append_normal_escapes(names, parameter_name(parameter));
+    named.push_back({start, names.size() - start, parameter});
+  }
   // The position breaks ties, where std::stable_sort would allocate.
-  return first != second ? first < second : a.data() < b.data();
+  std::ranges::sort(named, {}, [](const Named& each) {
+    return std::pair(std::string_view(names).substr(each.name_start, each.name_size),
+                     each.parameter.data());
+  });
+  std::ranges::transform(named, parameters.begin(), &Named::parameter);
 }
 
 bool same_origin(const Url& a, const Url& b) {
@@ -131,7 +144,7 @@ void append_target(std::string& out, std::string_view target, const QueryRules& 
       parameters.push_back(parameter);
     }
   }
-  if (rules.sort) std::ranges::sort(parameters, sorts_before);
+  if (rules.sort) sort_by_name(parameters);
   char separator = '?';
   for (const std::string_view parameter : parameters) {
     out.append(1, std::exchange(separator, '&')).append(parameter);
