@@ -89,6 +89,10 @@ def wait_until(is_over: Callable[[], bool]) -> Span:
     return began, time.monotonic()
 
 
+def has_checkpointed(node: harness.Server) -> bool:
+    return node.metrics()["larder_store_checkpoints_total"] > 0
+
+
 def has_taken_over(node: harness.Server, policy: str) -> bool:
     status = json.loads(harness.fetch(f"{node.admin_url}/status"))
     return (status["policy"]["name"] == policy
@@ -112,9 +116,9 @@ def measure(build: Path, origin: harness.Server, objects: int, old: str,
                       Probe(origin.url, itertools.repeat(("GET", "/0?size=1000")), 0.002)]
             with probing(probes):
                 time.sleep(2)
-                if node.metrics()["larder_store_checkpoints_total"] > 0:
+                if has_checkpointed(node):
                     raise RuntimeError("the checkpoint came before the measurement")
-                checkpoint = wait_until(lambda: node.metrics()["larder_store_checkpoints_total"] > 0)
+                checkpoint = wait_until(lambda: has_checkpointed(node))
                 config.write_text(settings.format(new))
                 node.process.send_signal(signal.SIGHUP)
                 change = wait_until(lambda: has_taken_over(node, new))

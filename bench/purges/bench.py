@@ -72,13 +72,15 @@ def storm(case: str, node: harness.Server, numbers: range, sample: set[int]) -> 
     before = node.metrics()["larder_store_objects"]
     began = time.monotonic()
     with ThreadPoolExecutor(CLIENTS) as clients:
-        results = list(clients.map(lambda i: send_purges(node, numbers[i::CLIENTS]), range(CLIENTS)))
+        shares = [numbers[i::CLIENTS] for i in range(CLIENTS)]
+        results = list(clients.map(lambda share: send_purges(node, share), shares))
     seconds = time.monotonic() - began
     hits = len(sample & stored_sample(node))
     after = node.metrics()["larder_store_objects"]
     return [case, f"{seconds:.0f}", f"{max(wait for _, wait in results):.1f}",
             str(sum(refusals for refusals, _ in results)), f"{before:,.0f}", f"{after:,.0f}",
-            f"{hits:,} of {len(sample):,}", harness.verdict(after == before and hits == len(sample))]
+            f"{hits:,} of {len(sample):,}",
+            harness.verdict(after == before and hits == len(sample))]
 
 
 def main() -> int:

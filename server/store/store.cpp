@@ -32,6 +32,7 @@ class OpenStore final : public Store {
     sweeper_.start();
   }
 
+  // NOLINTNEXTLINE(bugprone-exception-escape): it throws only for want of memory.
   ~OpenStore() override { close(); }
 
   MutableChunkPtr allocate_chunk(std::size_t capacity) override {
