@@ -25,9 +25,9 @@ bool is_unsafe_from_first_release(const Request& request, const StoredResponse& 
   const http::Freshness& stored = copy.meta.freshness;
   if (stored.fetched_with_cookie || stored.fetched_without_cookie) return false;
   if (http::has_signed_query(request.key) && !http::states_lifetime(copy.fields())) return true;
-  const Time now = request.time;
-  return copy.freshness(now).ttl(now) <= Duration(0) && !request.route->ignores_cookies &&
-         http::may_depend_on_cookie(copy.fields(), now);
+  const Time now = request.worker.clock().now();
+  return copy.freshness(now).reuse(request.directives, now) != http::Reuse::fresh &&
+         !request.route->ignores_cookies && http::may_depend_on_cookie(copy.fields(), now);
 }
 
 void withhold_if_ruled_out(const Request& request, LookupResult& found) {

@@ -76,7 +76,7 @@ Task<Next> Transaction::fill() {
   handle_.fence.reset();
   if (!private_fetch_) co_return fill_response();
   handling.outcome = Outcome::miss;
-  co_return relayed_.emplace(request_, *private_fetch_).response(as_sent_);
+  co_return relayed_.emplace(request_, *private_fetch_, as_sent_).response();
 }
 
 Next Transaction::note_body_lost() const {
@@ -116,7 +116,7 @@ http::Forward Transaction::why_forward(Time now) const {
 }
 
 void Transaction::revalidate_in_background() {
-  if (request_.earlier_passes() > 0) return;
+  if (request_.earlier_passes() > 0 || http::signs_its_fields(request_.message)) return;
   FetchRequest fetch = make_fetch(cache_.hit_for_miss.find(request_.key));
   fetch.in_background = true;
   fetch.client.method = fetch.upstream.method = "GET";

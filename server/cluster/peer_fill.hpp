@@ -15,7 +15,7 @@ class PeerBody final : public cache::SequentialBody {
   bool has_more_waiting() override { return call_.has_more_waiting(); }
 
  private:
-  net::Task<net::BodyPiece> read_next() override { return call_.read_body(); }
+  net::Task<net::BodyPiece> read_next(bool /*is_skipping*/) override { return call_.read_body(); }
 
   Call& call_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include "base/hash.hpp"
 #include "server/http/conditional.hpp"
+#include "server/http/stored_fields.hpp"
 
 namespace larder::proxy {
 
@@ -63,6 +64,7 @@ net::Task<std::optional<http::ByteRanges>> ResponseFilters::requested_ranges(
 void ResponseFilters::apply_ranges(cache::Response& response, const http::ByteRanges& ranges) {
   const std::uint64_t total = response.size.value_or(0);
   fields_ = ranges.empty() ? http::Fields() : http::Fields(response.fields);
+  http::remove_digests_of_the_whole(fields_);
   if (ranges.empty()) {
     fields_.add("Content-Range", http::format_content_range({.total = total}));
     response.size = 0;

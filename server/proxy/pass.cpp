@@ -25,8 +25,8 @@ net::Task<> relay(RequestContext& context, cache::UpstreamFetch& fetch) {
   context.handling.status.forward_status = response.status;
   if (response.status == 101) co_return co_await tunnel(context, fetch);
   co_await invalidate(context, response);
-  const cache::RelayedResponse relayed(context, fetch);
-  co_await filter_and_deliver(context, relayed.response(true));
+  const cache::RelayedResponse relayed(context, fetch, true);
+  co_await filter_and_deliver(context, relayed.response());
 }
 
 net::Task<> fetch_and_relay(RequestContext& context, Reason reason) {

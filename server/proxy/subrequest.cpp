@@ -16,7 +16,7 @@ net::Task<const cache::Response*> Subrequest::fetch(bool may_use_store) {
   if (std::holds_alternative<cache::GiveUp>(next_) && may_pass) {
     passed_.emplace(context_.worker, context_.config, *context_.route, context_.for_upstream());
     const bool answered = co_await passed_->read_final_head();
-    if (answered) next_ = relayed_.emplace(context_, *passed_).response(true);
+    if (answered) next_ = relayed_.emplace(context_, *passed_, true).response();
   }
   co_return std::get_if<cache::Response>(&next_);
 }

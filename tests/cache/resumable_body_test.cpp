@@ -21,7 +21,7 @@ class ScriptedBody final : public SequentialBody {
         sends_(sends) {}
 
  private:
-  net::Task<net::BodyPiece> read_next() override {
+  net::Task<net::BodyPiece> read_next(bool /*is_skipping*/) override {
     if (at_ == bytes_.size()) co_return net::BodyPiece{net::IoStatus::closed};
     if (at_ >= sends_) co_return net::BodyPiece{net::IoStatus::failed};
     const std::string_view piece = std::string_view(bytes_).substr(at_, piece_);

@@ -15,7 +15,7 @@ STACKS = [[*SHARED, *SERVER, "cli"], [*SHARED, "lab", "cli"]]
 
 # The cache knows no client connection, so that a fill or a revalidation needs no client.
 CLIENT_HEADERS = {"server/net/exchange.hpp", "server/net/session.hpp"}
-CLIENT_FREE_MODULES = []  # Switch the rule on with ["server/cache"].
+CLIENT_FREE_MODULES = ["server/cache"]
 
 
 def read_includes():

@@ -36,9 +36,9 @@ net::Task<Piece> ObjectBody::read(std::uint64_t offset, std::uint64_t end) {
 
 net::Task<Piece> SequentialBody::read(std::uint64_t offset, std::uint64_t /*end*/) {
   if (offset < position_) co_return Piece{Piece::Status::lost};
-  while (offset >= position_ + unread_.size()) {
+  for (bool is_skipping = false; offset >= position_ + unread_.size(); is_skipping = true) {
     position_ += unread_.size();
-    const net::BodyPiece piece = co_await read_next();
+    const net::BodyPiece piece = co_await read_next(is_skipping);
     unread_ = piece.bytes;
     if (piece.status == net::IoStatus::closed) co_return Piece{Piece::Status::end};
     if (piece.status != net::IoStatus::ok) co_return Piece{if_broken_};

@@ -64,7 +64,8 @@ class SequentialBody : public Body {
  protected:
   // `if_broken` is what a reader is told when the connection fails.
   explicit SequentialBody(Piece::Status if_broken) : if_broken_(if_broken) {}
-  virtual net::Task<net::BodyPiece> read_next() = 0;
+  // `is_skipping` if the last piece was passed over to reach the offset that is wanted.
+  virtual net::Task<net::BodyPiece> read_next(bool is_skipping) = 0;
 
  private:
   Piece::Status if_broken_;

@@ -40,17 +40,28 @@ net::Task<bool> UpstreamFetch::read_final_head() {
   co_return answered;
 }
 
-RelayedResponse::RelayedResponse(Request& request, UpstreamFetch& fetch)
-    : request_(request), fetch_(fetch), fields_(http::end_to_end(fetch.response().fields)) {
-  if (!fields_.has("Date")) fields_.add("Date", http::format_date(request.worker.clock().now()));
-  request.handling.object_bytes = fetch.response().content_length;
-  // A stream may be silent for hours, so no failed write would show that its client has left.
-  if (fetch.fetch().is_stream()) request.on_client_left([&fetch] { fetch.fetch().cancel(); });
+net::Task<net::BodyPiece> UpstreamFetch::read_next(bool is_skipping) {
+  if (client_left_) {
+    const Duration now = worker_.clock().monotonic();
+    if (!is_skipping) skip_until_ = now + body_timeout_;
+    if (*client_left_ && now > skip_until_) fetch_.cancel();
+  }
+  return fetch_.read_body(body_timeout_);
 }
 
-Response RelayedResponse::response(bool is_final) const {
-  const http::Response& head = fetch_.response();
-  return {head.status, head.reason, fields_, head.content_length, &fetch_, nullptr, is_final};
+RelayedResponse::RelayedResponse(Request& request, UpstreamFetch& fetch, bool is_final)
+    : request_(request), fields_(http::end_to_end(fetch.response().fields)) {
+  const http::Response& head = fetch.response();
+  if (!fields_.has("Date")) fields_.add("Date", http::format_date(request.worker.clock().now()));
+  response_ = {head.status, head.reason, fields_, head.content_length, &fetch, nullptr, is_final};
+  request.handling.object_bytes = head.content_length;
+  // While a stream is silent, or the bytes before a range are skipped, no write would show that the
+  // client has left.
+  if (fetch.fetch().is_stream()) {
+    request.on_client_left([&fetch] { fetch.fetch().cancel(); });
+  } else if (!is_final) {
+    fetch.set_client_left(request.watch_client());
+  }
 }
 
 }  // namespace larder::cache

@@ -24,10 +24,14 @@ class UpstreamFetch final : public SequentialBody {
   Time request_time() const { return request_time_; }
   Duration first_byte() const { return first_byte_; }
 
+  // Once the flag is set, a read skips towards its offset for no longer than the read timeout.
+  void set_client_left(std::shared_ptr<const std::atomic<bool>> flag) {
+    client_left_ = std::move(flag);
+  }
   bool has_more_waiting() override { return !fetch_.connection().reader.unread().empty(); }
 
  private:
-  net::Task<net::BodyPiece> read_next() override { return fetch_.read_body(body_timeout_); }
+  net::Task<net::BodyPiece> read_next(bool is_skipping) override;
 
   Worker& worker_;
   std::shared_ptr<const RuntimeConfig> config_;
@@ -37,22 +41,25 @@ class UpstreamFetch final : public SequentialBody {
   Duration started_;
   Duration first_byte_{0};
   Duration body_timeout_;
+  std::shared_ptr<const std::atomic<bool>> client_left_;
+  Duration skip_until_{0};
 };
 
 // The response of an upstream fetch whose head has come, for one request alone.
 class RelayedResponse {
  public:
-  RelayedResponse(Request& request, UpstreamFetch& fetch);
+  // `is_final` is as in Response.
+  RelayedResponse(Request& request, UpstreamFetch& fetch, bool is_final);
   ~RelayedResponse() { request_.on_client_left({}); }
   RelayedResponse(const RelayedResponse&) = delete;
   RelayedResponse& operator=(const RelayedResponse&) = delete;
 
-  Response response(bool is_final) const;
+  const Response& response() const { return response_; }
 
  private:
   Request& request_;
-  UpstreamFetch& fetch_;
   http::Fields fields_;
+  Response response_;
 };
 
 }  // namespace larder::cache

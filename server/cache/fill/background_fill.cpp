@@ -26,21 +26,27 @@ void BackgroundFillLimit::check() {
   next_check_.set(kBetweenChecks);
   StreamBuffer& buffer = fill_.buffer();
   const StreamBuffer::Readers readers = buffer.readers();
-  if (readers != StreamBuffer::Readers::none || !body_) {
+  // A client that seems to have left may only have closed its sending side, and still take bytes.
+  const std::uint64_t earlier_reads = std::exchange(reads_, buffer.reads());
+  const bool is_read = readers == StreamBuffer::Readers::present ||
+                       (readers == StreamBuffer::Readers::left && reads_ != earlier_reads);
+  if (is_read || !body_) {
     unread_.reset();
   } else if (!unread_) {
     unread_ = {loop_.clock().monotonic(), buffer.size()};
   }
-  if (!upstream_ || readers == StreamBuffer::Readers::present) return;
+  if (upstream_) upstream_->fetch().set_has_client(is_read);
+  if (!upstream_ || is_read) return;
 
-  if (unread_ && !buffer.is_storing()) {
+  const bool has_readers = readers != StreamBuffer::Readers::none;
+  if (unread_ && !has_readers && !buffer.is_storing()) {
     if (buffer.close_unless_read()) upstream_->fetch().cancel();
-  } else if (const std::string_view why = reason_to_stop(); !why.empty()) {
+  } else if (const std::string_view why = reason_to_stop(has_readers); !why.empty()) {
     if (buffer.close_unless_read()) upstream_->fetch().abandon(why);
   }
 }
 
-std::string_view BackgroundFillLimit::reason_to_stop() const {
+std::string_view BackgroundFillLimit::reason_to_stop(bool has_readers) const {
   // A revalidation never has a reader, and would otherwise never happen under load.
   const bool renews_stale = fill_.request().in_background;
   if (upstream_->fetch().server_is_busy() && (body_ || !renews_stale)) {
@@ -48,7 +54,8 @@ std::string_view BackgroundFillLimit::reason_to_stop() const {
   }
   if (!unread_ || !body_) return {};
   const Duration unread_for = loop_.clock().monotonic() - unread_->since;
-  if (unread_for >= kGrace && !renews_stale && loop_.clock().now() >= body_->worthless_at) {
+  if (unread_for >= kGrace && !renews_stale && !has_readers &&
+      loop_.clock().now() >= body_->worthless_at) {
     return "the response had expired before its end";
   }
   return is_on_course(unread_for) ? "" : "the body came too slowly";

@@ -94,6 +94,8 @@ class FillRun {
     upstream_.reset();
     upstream_ = std::make_unique<UpstreamFetch>(worker_, request_.config, *request_.route,
                                                 std::move(request));
+    // Its client may have left at once, so it counts as having none until the limit has looked.
+    upstream_->fetch().set_has_client(false);
     for (;;) {
       const bool answered = co_await upstream_->read_head();
       if (!answered || response().status >= 200) co_return answered;
@@ -117,6 +119,9 @@ class FillRun {
     const http::Fields updated = http::updated_fields(stale.fields(), response().fields);
     const http::Storability storability = check_storable(stale.meta.status, updated);
     describe(stale.meta, updated, storability);
+    // The body is still that of the earlier request.
+    result_->meta.freshness.fetched_with_cookie |= stale.meta.freshness.fetched_with_cookie;
+    result_->meta.freshness.fetched_without_cookie &= stale.meta.freshness.fetched_without_cookie;
     result_->size = stale.size();
     result_->revalidated = true;
     result_->object = stale.object;

@@ -40,6 +40,11 @@ StreamBuffer::Readers StreamBuffer::readers() {
   return survey_readers();
 }
 
+std::uint64_t StreamBuffer::reads() {
+  const std::lock_guard lock(mutex_);
+  return reads_;
+}
+
 bool StreamBuffer::close_unless_read() {
   const std::lock_guard lock(mutex_);
   if (survey_readers() != Readers::present) closed_ = true;
@@ -170,6 +175,7 @@ Piece StreamBuffer::Reader::from_window(std::uint64_t offset) {
   if (!buffer.storing_) buffer.wake_fill();
   const std::uint64_t index = offset / kChunkSize;
   if (offset >= buffer.size_ || index < buffer.window_start_) return {};
+  ++buffer.reads_;
   const store::ChunkPtr& chunk = buffer.window_[index - buffer.window_start_].chunk;
   const std::uint64_t end = std::min(buffer.size_, (index + 1) * kChunkSize);
   return {.bytes = {chunk->data() + offset % kChunkSize, end - offset}, .owner = chunk};
