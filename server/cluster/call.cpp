@@ -9,6 +9,7 @@ namespace {
 
 using net::IoStatus;
 using net::Task;
+using upstream::Failure;
 
 // The peer has held the origin to its own limit, which is at most 1 MiB.
 constexpr std::size_t kLargestPeerHead = 2 * kMiB;
@@ -38,38 +39,34 @@ Call::Call(upstream::Pool& pool, PeerPtr peer, Duration patience)
       peer_(std::move(peer)),
       way_(peer_->way()),
       settings_(way_.link->settings),
-      patience_(patience) {}
+      patience_(patience),
+      client_(pool.loop(), [this](Duration silence) {
+        return may_keep_waiting(silence) ? step() : Duration(0);
+      }) {}
 
 Call::~Call() {
-  if (!connection_ || response_.status < 200) return;
-  net::Http1Reader& reader = connection_->reader;
-  if (reader.parser().done() && reader.parser().keep_alive() && reader.unread().empty()) {
-    pool_.keep(std::move(connection_), way_.link->pooling, {});
-  }
+  if (client_.is_reusable()) pool_.keep(std::move(client_.connection()), way_.link->pooling, {});
 }
 
 void Call::become_stream(Duration patience, net::Exchange& listener) {
   patience_ = patience;
-  client_watch_.emplace(listener, [this] {
-    client_left_ = true;
-    connection_->stream.cancel_read();
-  });
+  client_watch_.emplace(listener, [this] { client_.cancel(); });
 }
 
 Task<bool> Call::ask(std::string request) {
-  is_head_ = request.starts_with("HEAD ");
-  connection_ = pool_.take(*way_.server);
-  if (connection_) {
-    // The peer may have closed it just as the request left.
+  client_.connection() = pool_.take(*way_.server);
+  if (client_.connection()) {
     const bool answered = co_await exchange(request);
-    if (answered || !hung_up_) co_return answered;
+    // The peer may have closed the idle connection just as the request left.
+    const IoStatus status = client_.io_status();
+    if (status != IoStatus::closed && status != IoStatus::failed) co_return answered;
   }
   // A lack of descriptors here is no fault of the peer's.
   const bool has_descriptor = co_await pool_.await_descriptor(settings_.connect_timeout);
   if (!has_descriptor) co_return false;
   const std::string failure = co_await connect();
   if (!failure.empty()) {
-    connection_.reset();
+    client_.connection().reset();
     if (blames_ && !pool_.loop().stopping()) peer_->mark_down(failure);
     co_return false;
   }
@@ -82,56 +79,39 @@ Task<bool> Call::ask(std::string request) {
 Task<std::string> Call::connect() {
   const HostPort& target = way_.server->url().address;
   if (target.port == 0) co_return "its name is not an address";
-  const Duration timeout = settings_.connect_timeout;
-  const net::Resolved resolved = co_await way_.server->addresses(pool_.loop());
-  std::string failure = resolved.error;
-  for (const IpAddress& address : resolved.addresses) {
-    connection_ = std::make_unique<upstream::Connection>(pool_.loop(), way_.server, address);
-    net::Stream& stream = connection_->stream;
-    IoStatus status = co_await stream.connect(address, target.port, timeout);
-    if (status == IoStatus::ok && way_.link->tls) {
-      const std::string& name = settings_.tls_name.empty() ? target.host : settings_.tls_name;
-      status = co_await stream.start_tls(way_.link->tls->new_session(name), timeout);
-    }
-    if (status == IoStatus::ok) {
-      const std::string_view refusal =
-          co_await start_handshake(*connection_, peer_->name(), settings_.secret, timeout);
-      co_return std::string(refusal);
-    }
-    failure = status == IoStatus::failed ? stream.error() : "";
+  upstream::ConnectOptions options{
+      .port = target.port, .timeout = settings_.connect_timeout, .server = way_.server};
+  if (way_.link->tls) {
+    options.new_tls_session = [this, &target] {
+      return way_.link->tls->new_session(settings_.tls_name.empty() ? target.host
+                                                                    : settings_.tls_name);
+    };
   }
-  co_return failure.empty() ? "no connection was made in time" : failure;
+  options.resolved = co_await way_.server->addresses(pool_.loop());
+  const Failure failure = co_await client_.connect(options);
+  if (failure != Failure::none) co_return client_.error_or("no connection was made in time");
+  in_handshake_ = true;
+  const std::string_view refusal =
+      co_await start_handshake(client_, peer_->name(), settings_.secret, options.timeout);
+  in_handshake_ = false;
+  co_return std::string(refusal);
 }
 
 Task<bool> Call::exchange(std::string_view request) {
-  const IoStatus status = co_await connection_->stream.write(request, settings_.read_timeout);
-  hung_up_ = status == IoStatus::closed || status == IoStatus::failed;
-  if (status != IoStatus::ok) co_return false;
+  const Failure failure = co_await client_.send(request, settings_.read_timeout);
+  if (failure != Failure::none) co_return false;
   co_return co_await read_head();
 }
 
 Task<bool> Call::read_head() {
-  net::Http1Reader& reader = connection_->reader;
-  const Duration since = now();
-  net::RawHead head;
-  do {
-    head = co_await reader.read_head(kLargestPeerHead, step(), step());
-  } while (head.io == IoStatus::timed_out && may_wait_on(since));
-  hung_up_ = head.io == IoStatus::closed || head.io == IoStatus::failed;
-  const bool valid = head.problem == net::RawHead::Problem::none &&
-                     reader.parser().parse_response(head.bytes, is_head_, response_);
-  if (!valid) response_.status = 0;
-  co_return valid;
+  const Failure failure = co_await client_.read_head(kLargestPeerHead, step());
+  co_return failure == Failure::none;
 }
 
 Task<net::BodyPiece> Call::read_body() {
-  if (client_left_) co_return net::BodyPiece{IoStatus::cancelled};
-  const Duration since = now();
-  net::BodyPiece piece;
-  do {
-    piece = co_await connection_->reader.read_body(step());
-  } while (piece.status == IoStatus::timed_out && may_wait_on(since));
-  // It cuts a body also when its origin does, so this proves nothing against it.
+  if (client_.cancelled()) co_return net::BodyPiece{IoStatus::cancelled};
+  const net::BodyPiece piece = co_await client_.read_body(step());
+  // A healthy peer cuts a body short when its origin does, so it is probed and not marked down.
   if (piece.status == IoStatus::failed) suspect();
   co_return piece;
 }
@@ -140,9 +120,8 @@ Duration Call::step() const {
   return std::min({kLookAgain, settings_.read_timeout, patience_});
 }
 
-bool Call::may_wait_on(Duration silent_since) {
-  if (pool_.loop().stopping() || client_left_) return false;
-  const Duration silence = now() - silent_since;
+bool Call::may_keep_waiting(Duration silence) {
+  if (pool_.loop().stopping() || in_handshake_) return false;
   if (silence < std::min(patience_, settings_.read_timeout)) return true;
   suspect();
   return peer_->up() && silence < patience_;
@@ -153,14 +132,12 @@ void Call::suspect() {
 }
 
 Task<RpcResult> Call::run_rpc(std::string request) {
-  RpcResult said;
-  for (bool going = co_await ask(std::move(request)); going;) {
-    const net::BodyPiece piece = co_await read_body();
-    said.body += piece.bytes;
-    if (piece.status == IoStatus::closed) said.status = response_.status;
-    going = piece.status == IoStatus::ok && said.body.size() <= kLargestRpc;
-  }
-  co_return said;
+  const bool answered = co_await ask(std::move(request));
+  if (!answered) co_return RpcResult();
+  std::optional<std::string> body = co_await client_.read_whole_body(kLargestRpc, step());
+  if (client_.io_status() == IoStatus::failed) suspect();
+  if (!body) co_return RpcResult();
+  co_return RpcResult{response().status, std::move(*body)};
 }
 
 Task<std::vector<RpcResult>> ask_all(upstream::Pool& pool, std::vector<PeerPtr> peers,

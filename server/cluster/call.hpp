@@ -28,18 +28,17 @@ class Call {
   net::Task<bool> ask(std::string request);
   // After an interim response.
   net::Task<bool> read_head();
-  http::Response& response() { return response_; }
+  http::Response& response() { return client_.response(); }
   net::Task<net::BodyPiece> read_body();
-  bool has_more_waiting() const { return !connection_->reader.unread().empty(); }
+  bool has_more_waiting() const { return !client_.connection()->reader.unread().empty(); }
 
   net::Task<RpcResult> run_rpc(std::string request);
 
  private:
   net::Task<bool> exchange(std::string_view request);
   net::Task<std::string> connect();
-  bool may_wait_on(Duration silent_since);
+  bool may_keep_waiting(Duration silence);
   void suspect();
-  Duration now() const { return pool_.loop().clock().monotonic(); }
   Duration step() const;
 
   upstream::Pool& pool_;
@@ -47,12 +46,9 @@ class Call {
   Peer::Way way_;
   const config::Cluster& settings_;
   Duration patience_;
-  bool client_left_ = false;
   bool blames_ = true;
-  bool is_head_ = false;
-  bool hung_up_ = false;
-  std::unique_ptr<upstream::Connection> connection_;
-  http::Response response_;
+  bool in_handshake_ = false;
+  upstream::HttpClient client_;
   std::optional<net::ClientWatch> client_watch_;
 };
 

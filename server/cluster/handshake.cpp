@@ -67,19 +67,20 @@ bool is_handshake(const http::Request& request) {
   return request.target == std::string_view("*") && request.fields.get("Upgrade") == kProtocol;
 }
 
-net::Task<std::string_view> start_handshake(upstream::Connection& connection,
-                                            const std::string& called, const std::string& secret,
-                                            Duration timeout) {
+net::Task<std::string_view> start_handshake(upstream::HttpClient& client, const std::string& called,
+                                            const std::string& secret, Duration timeout) {
+  upstream::Connection& connection = *client.connection();
   net::Stream& stream = connection.stream;
+  http::Fields upgrade;
+  upgrade.add("Connection", "Upgrade");
+  upgrade.add("Upgrade", kProtocol);
   const std::string request =
-      fmt::format("OPTIONS * HTTP/1.1\r\nHost: {}\r\nConnection: Upgrade\r\nUpgrade: {}\r\n\r\n",
-                  connection.server->url().authority(), kProtocol);
-  co_await stream.write(request, timeout);
-  const net::RawHead head = co_await connection.reader.read_head(64 * kKiB, timeout, timeout);
-  if (head.problem != net::RawHead::Problem::none) co_return "it did not answer";
-  http::Response response;
-  if (!connection.reader.parser().parse_response(head.bytes, false, response) ||
-      response.status != 101 || !connection.reader.unread().empty()) {
+      upstream::format_request({"OPTIONS", "*", connection.server->url().authority(), upgrade});
+  co_await client.send(request, timeout);
+  co_await client.read_head(64 * kKiB, timeout);
+  if (!client.found_head()) co_return "it did not answer";
+  const http::Response& response = client.response();
+  if (response.status != 101 || !connection.reader.unread().empty()) {
     co_return response.status == 503 ? "it has too many connections" : "it is not in a cluster";
   }
 

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "server/net/exchange.hpp"
-#include "server/upstream/pool.hpp"
+#include "server/upstream/http_client.hpp"
 
 // How a connection becomes a peer's. The caller asks for an upgrade, and each side then proves that
 // it has the secret, by an HMAC of two fresh nonces. So the secret is never sent, a recording
@@ -14,9 +14,8 @@ namespace larder::cluster {
 bool is_handshake(const http::Request& request);
 
 // Gives why it failed, for people, or nothing if the other side is a peer.
-net::Task<std::string_view> start_handshake(upstream::Connection& connection,
-                                            const std::string& called, const std::string& secret,
-                                            Duration timeout);
+net::Task<std::string_view> start_handshake(upstream::HttpClient& client, const std::string& called,
+                                            const std::string& secret, Duration timeout);
 
 // Gives the connection if the caller has one of `secrets`, and otherwise null. `called` is this
 // node's name.

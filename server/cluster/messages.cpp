@@ -5,6 +5,7 @@
 
 #include "server/http/stored_fields.hpp"
 #include "server/http/syntax.hpp"
+#include "server/upstream/http_client.hpp"
 
 namespace larder::cluster {
 namespace {
@@ -84,11 +85,13 @@ std::string write_request(const http::Request& request, const PeerRequestInfo& a
   fields.remove("Expect");
   // HTTP/2 may have left it out, and an absolute target overrules it.
   if (fields.get("Host") != request.host) fields.set("Host", request.host);
-  return fmt::format("{} {} HTTP/1.1\r\n{}: {:d} {} {} {:d} {:d} {} {}\r\n{}\r\n", request.method,
-                     request.target, kAskingField, asking.for_peer_fill, asking.position,
-                     asking.client.address.to_string(), asking.client.tls,
-                     asking.from_trusted_proxy, static_cast<int>(asking.version), asking.nonce,
-                     fields.wire());
+  http::Fields first;
+  first.add(kAskingField,
+            fmt::format("{:d} {} {} {:d} {:d} {} {}", asking.for_peer_fill, asking.position,
+                        asking.client.address.to_string(), asking.client.tls,
+                        asking.from_trusted_proxy, static_cast<int>(asking.version), asking.nonce));
+  return upstream::format_request(
+      {.method = request.method, .target = request.target, .fields = first, .more_fields = fields});
 }
 
 std::optional<PeerRequestInfo> take_request_info(http::Request& request) {
@@ -143,8 +146,7 @@ std::optional<PeerResponseInfo> take_response_info(http::Fields& fields, Time no
 }
 
 std::string write_rpc(std::string_view target, std::string_view body) {
-  return fmt::format("POST {} HTTP/1.1\r\nHost: peer\r\nContent-Length: {}\r\n\r\n{}", target,
-                     body.size(), body);
+  return upstream::format_request({"POST", target, "peer"}, body);
 }
 
 std::string write_batch(const PurgeBatch& batch) {

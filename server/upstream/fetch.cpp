@@ -3,11 +3,8 @@
 #include <absl/cleanup/cleanup.h>
 #include <absl/container/inlined_vector.h>
 
-#include <array>
-
 #include "server/http/method.hpp"
 #include "server/http/url.hpp"
-#include "server/net/http1_writer.hpp"
 #include "server/upstream/paths.hpp"
 
 namespace larder::upstream {
@@ -18,10 +15,6 @@ using net::Task;
 
 constexpr unsigned kMaxHeads = 16;
 
-bool is_of_upload(Failure failure) {
-  return failure >= Failure::upload_broken;
-}
-
 Failure upload_failure(const net::BodyPiece& piece) {
   if (piece.over_limit) return Failure::upload_too_large;
   return piece.status == IoStatus::timed_out ? Failure::upload_stalled : Failure::upload_broken;
@@ -29,51 +22,37 @@ Failure upload_failure(const net::BodyPiece& piece) {
 
 }  // namespace
 
-std::string_view to_string(Failure failure) {
-  constexpr auto kNames =
-      std::to_array<std::string_view>({"", "dns", "connect", "tls", "busy", "timeout", "closed",
-                                       "malformed", "head-too-large", "descriptors", "abandoned"});
-  return is_of_upload(failure) ? "request-body" : kNames.at(static_cast<std::size_t>(failure));
-}
-
 Fetch::Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Request request, std::size_t max_head)
     : pool_(pool),
       upstream_(std::move(upstream)),
       request_(std::move(request)),
       max_head_(max_head),
       connect_timeout_(upstream_->settings().connect_timeout),
-      read_timeout_(upstream_->settings().read_timeout) {}
+      read_timeout_(upstream_->settings().read_timeout),
+      client_(pool.loop(), [this](Duration /*silence*/) { return time_granted_for_upload(); }) {}
 
 Fetch::~Fetch() {
-  const bool reusable = place_ && failure_ == Failure::none && response_.status >= 200 && done() &&
-                        (upload_ == Upload::none || upload_ == Upload::complete) &&
-                        connection_->reader.parser().keep_alive() &&
-                        connection_->reader.unread().empty();
-  if (reusable) pool_.keep(std::move(connection_), upstream_->settings(), response_.fields);
+  const bool reusable = place_ && failure_ == Failure::none && client_.is_reusable() &&
+                        (upload_ == Upload::none || upload_ == Upload::complete);
+  if (reusable)
+    pool_.keep(std::move(client_.connection()), upstream_->settings(), response().fields);
   release();
 }
 
 void Fetch::release() {
-  connection_.reset();
+  client_.connection().reset();
   place_.reset();
   upload_place_.reset();
 }
 
 void Fetch::become_stream() {
   is_stream_ = true;
-  connection_->stop_counting();
+  connection().stop_counting();
   place_.reset();
 }
 
-void Fetch::cancel() {
-  cancelled_ = true;
-  if (!connection_) return;
-  connection_->stream.cancel_read();
-  connection_->stream.cancel_write();
-}
-
 void Fetch::abandon(std::string_view why) {
-  if (cancelled_) return;
+  if (client_.cancelled()) return;
   cancel();
   failure_ = Failure::abandoned;
   if (server_) {
@@ -89,14 +68,14 @@ void Fetch::probe(std::shared_ptr<Server> server, Duration timeout) {
 }
 
 bool Fetch::may_repeat() const {
-  if (pool_.loop().stopping() || cancelled_) return false;
+  if (pool_.loop().stopping() || client_.cancelled()) return false;
   const bool unanswered = failure_ == Failure::closed || failure_ == Failure::timeout;
   return !sent_ ||
          (unanswered && request_.body_source == nullptr && http::is_idempotent(request_.method));
 }
 
 Task<bool> Fetch::read_head() {
-  if (cancelled_) co_return false;
+  if (client_.cancelled()) co_return false;
   if (heads_ > 0) {
     failure_ = co_await receive_head();
   } else if (probing_) {
@@ -114,7 +93,7 @@ Task<bool> Fetch::read_head() {
       if (tried.size() > upstream_->settings().retries) break;
     }
   }
-  if (cancelled_) failure_ = Failure::abandoned;
+  if (client_.cancelled()) failure_ = Failure::abandoned;
   co_return failure_ == Failure::none;
 }
 
@@ -131,16 +110,16 @@ Task<Failure> Fetch::try_server() {
   sent_ = false;
   if (!probing_) {
     const bool admitted = co_await take_places();
-    if (cancelled_) co_return Failure::abandoned;
+    if (client_.cancelled()) co_return Failure::abandoned;
     if (!admitted) {
       server_->warn(Server::Trouble::busy,
                     fmt::format("a request waited in vain, as max_connections of {} is reached",
                                 upstream_->settings().max_connections));
       co_return Failure::busy;
     }
-    connection_ = pool_.take(*server_);
+    client_.connection() = pool_.take(*server_);
   }
-  if (connection_) {
+  if (client_.connection()) {
     // The origin may have closed it just as the request left.
     failure_ = co_await exchange();
     if (failure_ != Failure::closed || !may_repeat()) co_return failure_;
@@ -151,31 +130,21 @@ Task<Failure> Fetch::try_server() {
 }
 
 Task<Failure> Fetch::connect() {
-  const net::Resolved resolved = co_await server_->addresses(pool_.loop());
+  ConnectOptions options{
+      .port = server_->url().address.port, .timeout = connect_timeout_, .server = server_};
+  if (server_->url().tls) {
+    options.new_tls_session = [this] { return upstream_->new_tls_session(*server_); };
+  }
+  options.resolved = co_await server_->addresses(pool_.loop());
   if (!probing_) {
     const bool has_descriptor = co_await pool_.await_descriptor(read_timeout_);
     if (!has_descriptor) co_return lack_descriptors();
   }
-  Failure failure = Failure::dns;
-  std::string cause = resolved.error;
-  for (const IpAddress& address : resolved.addresses) {
-    if (cancelled_) break;
-    connection_ = std::make_unique<Connection>(pool_.loop(), server_, address);
-    net::Stream& stream = connection_->stream;
-    failure = Failure::connect;
-    IoStatus status =
-        co_await stream.connect(address, server_->url().address.port, connect_timeout_);
-    if (status == IoStatus::ok && server_->url().tls) {
-      failure = Failure::tls;
-      status = co_await stream.start_tls(upstream_->new_tls_session(*server_), connect_timeout_);
-    }
-    if (status == IoStatus::ok) co_return Failure::none;
-    if (stream.lacked_descriptor()) co_return lack_descriptors();
-    if (status == IoStatus::timed_out) failure = Failure::timeout;
-    cause = status == IoStatus::failed ? stream.error() : "no connection was made in time";
+  const Failure failure = co_await client_.connect(options);
+  if (failure == Failure::descriptors) co_return lack_descriptors();
+  if (failure != Failure::none && !pool_.loop().stopping() && !client_.cancelled()) {
+    server_->note_unreachable(client_.error_or("no connection was made in time"));
   }
-  connection_.reset();
-  if (!pool_.loop().stopping() && !cancelled_) server_->note_unreachable(cause);
   co_return failure;
 }
 
@@ -187,30 +156,26 @@ Failure Fetch::lack_descriptors() {
 }
 
 std::string Fetch::head_text() const {
-  std::string text;
-  text.reserve(request_.target.size() + request_.fields.wire().size() + 128);
-  text.append(request_.method).append(" ");
-  append_origin_target(text, server_->url(), request_.target);
-  text.append(" HTTP/1.1\r\nHost: ").append(upstream_->host_header(*server_, request_.client_host));
-  text.append("\r\n").append(request_.fields.wire());
-
+  std::string scratch;
+  const std::string host = upstream_->host_header(*server_, request_.client_host);
+  RequestHead head{.method = request_.method,
+                   .target = origin_target(server_->url(), request_.target, scratch),
+                   .host = host,
+                   .fields = request_.fields};
   if (request_.body_source != nullptr) {
-    const auto size = request_.body_source->request().body_size;
-    text.append(size ? "Content-Length: " + std::to_string(*size) : "Transfer-Encoding: chunked");
-    text.append("\r\n");
+    head.content_length = request_.body_source->request().body_size;
+    head.chunked = !head.content_length;
   } else if (!http::is_safe(request_.method) && request_.method != "DELETE") {
-    text.append("Content-Length: 0\r\n");
+    head.content_length = 0;
   }
-  return text.append("\r\n");
+  return format_request(head);
 }
 
 Task<Failure> Fetch::exchange() {
   const std::string head = head_text();
   sent_ = true;
-  const IoStatus status = co_await connection_->stream.write(head, read_timeout_);
-  if (status != IoStatus::ok) {
-    co_return status == IoStatus::timed_out ? Failure::timeout : Failure::closed;
-  }
+  const Failure failure = co_await client_.send(head, read_timeout_);
+  if (failure != Failure::none) co_return failure;
   if (request_.body_source != nullptr) {
     upload_ = Upload::running;
     upload_ended_ = net::Signal::make(pool_.loop());
@@ -219,66 +184,54 @@ Task<Failure> Fetch::exchange() {
   co_return co_await receive_head();
 }
 
-// An origin may well say nothing until it has the whole request.
-bool Fetch::upload_excuses_silence() const {
-  if (upload_ == Upload::running) return true;
-  return upload_ == Upload::complete &&
-         pool_.loop().clock().monotonic() < upload_ended_at_ + read_timeout_;
+// An origin may say nothing until it has the whole request, so its time starts after the upload.
+Duration Fetch::time_granted_for_upload() {
+  if (upload_ == Upload::running) return Duration::max();
+  if (upload_ != Upload::complete || response().status >= 200) return Duration(0);
+  return upload_ended_at_ + read_timeout_ - pool_.loop().clock().monotonic();
 }
 
 Task<Failure> Fetch::receive_head() {
-  net::Http1Reader& reader = connection_->reader;
-  net::RawHead head;
-  Duration patience = read_timeout_;
-  while (!is_of_upload(failure_) && !cancelled_) {
-    head = co_await reader.read_head(max_head_, patience, read_timeout_);
-    if (head.io != IoStatus::timed_out || !upload_excuses_silence()) break;
-    if (upload_ == Upload::complete) {
-      patience = upload_ended_at_ + read_timeout_ - pool_.loop().clock().monotonic();
-    }
+  Failure failure = Failure::none;
+  if (!is_upload_failure(failure_) && !client_.cancelled()) {
+    failure = co_await client_.read_head(max_head_, read_timeout_);
   }
-  if (is_of_upload(failure_)) co_return failure_;
-  if (cancelled_) co_return Failure::abandoned;
-  if (head.io == IoStatus::timed_out) {
-    server_->note_unreachable("it did not answer in time");
-    co_return Failure::timeout;
+  if (is_upload_failure(failure_)) co_return failure_;
+  if (client_.cancelled()) co_return Failure::abandoned;
+  http::Response& head = response();
+  const bool unasked_switch = head.status == 101 && !request_.fields.has("Upgrade");
+  if (failure == Failure::none && (++heads_ > kMaxHeads || unasked_switch)) {
+    head.status = 0;
+    failure = Failure::malformed;
   }
-  if (head.io != IoStatus::ok && head.bytes.empty()) co_return Failure::closed;
-  const bool valid =
-      head.problem == net::RawHead::Problem::none && ++heads_ <= kMaxHeads &&
-      reader.parser().parse_response(head.bytes, request_.method == "HEAD", response_);
-  const bool unasked_switch = response_.status == 101 && !request_.fields.has("Upgrade");
-  if (!valid || unasked_switch) co_return refuse_head(head);
+  if (failure == Failure::timeout) server_->note_unreachable("it did not answer in time");
+  if (failure == Failure::malformed || failure == Failure::head_too_large)
+    warn_of_bad_head(failure);
+  if (failure != Failure::none) co_return failure;
   server_->note_reached();
-  if (response_.fields.has("Location")) {
-    rewrite_location(response_.fields, server_->url(), request_.client_host,
+  if (head.fields.has("Location")) {
+    rewrite_location(head.fields, server_->url(), request_.client_host,
                      upstream_->host_header(*server_, request_.client_host));
   }
   co_return Failure::none;
 }
 
-Failure Fetch::refuse_head(const net::RawHead& head) {
-  response_.status = 0;
-  // The query may hold a secret.
+void Fetch::warn_of_bad_head(Failure failure) {
+  // The query is left out of the log, since it may hold a secret.
   const std::string_view path = http::path_of(request_.target);
-  if (head.problem == net::RawHead::Problem::too_large) {
-    server_->warn(Server::Trouble::bad_head,
-                  fmt::format("the head of its answer to {} is over limits.header_size, {}", path,
-                              format_size(max_head_)));
-    return Failure::head_too_large;
-  }
-  server_->warn(Server::Trouble::bad_head, fmt::format("its answer to {} is not valid HTTP", path));
-  return Failure::malformed;
+  server_->warn(Server::Trouble::bad_head,
+                failure == Failure::malformed
+                    ? fmt::format("its answer to {} is not valid HTTP", path)
+                    : fmt::format("the head of its answer to {} is over limits.header_size, {}",
+                                  path, format_size(max_head_)));
 }
 
 Task<net::BodyPiece> Fetch::read_body(Duration timeout) {
   net::BodyPiece piece{IoStatus::failed};
-  while (failure_ == Failure::none && !cancelled_) {
-    piece = co_await connection_->reader.read_body(timeout);
-    if (piece.status != IoStatus::timed_out || upload_ != Upload::running) break;
-  }
+  if (failure_ == Failure::none && !client_.cancelled())
+    piece = co_await client_.read_body(timeout);
   body_bytes_ += piece.bytes.size();
-  if (cancelled_) co_return net::BodyPiece{IoStatus::cancelled};
+  if (client_.cancelled()) co_return net::BodyPiece{IoStatus::cancelled};
   if (failure_ == Failure::none && piece.status != IoStatus::ok &&
       piece.status != IoStatus::closed) {
     failure_ = piece.status == IoStatus::timed_out ? Failure::timeout : Failure::closed;
@@ -300,7 +253,7 @@ Task<> Fetch::upload() {
 
 void Fetch::break_off_upload(Failure cause) {
   failure_ = cause;
-  connection_->stream.cancel_read();
+  connection().stream.cancel_read();
 }
 
 Task<bool> Fetch::send_body() {
@@ -314,14 +267,9 @@ Task<bool> Fetch::send_body() {
       break_off_upload(upload_failure(piece));
       co_return false;
     }
-    std::string size_line;
-    if (chunked && !piece.bytes.empty()) net::append_chunk_size(size_line, piece.bytes.size());
-    const std::array<std::string_view, 4> parts{size_line, piece.bytes,
-                                                size_line.empty() ? "" : "\r\n",
-                                                chunked && last ? net::kLastChunk : ""};
     // If this fails the origin may still have answered, as with a 413.
-    const IoStatus status = co_await connection_->stream.write(parts, read_timeout_);
-    if (status != IoStatus::ok) co_return false;
+    const bool sent = co_await client_.send_body(piece.bytes, chunked, last, read_timeout_);
+    if (!sent) co_return false;
   }
   co_return true;
 }
@@ -330,7 +278,7 @@ Task<> Fetch::finish_upload() {
   if (upload_ != Upload::running) co_return;
   upload_cancelled_ = true;
   request_.body_source->cancel_body();
-  connection_->stream.cancel_write();
+  connection().stream.cancel_write();
   co_await upload_ended_->join();
 }
 

@@ -5,28 +5,6 @@
 
 namespace larder::upstream {
 
-enum class Failure {
-  none,
-  dns,
-  connect,
-  tls,
-  busy,
-  timeout,
-  closed,
-  malformed,
-  head_too_large,
-  // These two are this node's doing.
-  descriptors,
-  abandoned,
-  // These are the client's doing.
-  upload_broken,
-  upload_stalled,
-  upload_too_large,
-};
-
-// A token, fit for a metric label.
-std::string_view to_string(Failure failure);
-
 struct Request {
   std::string method = "GET";
   std::string target;
@@ -50,23 +28,23 @@ class Fetch {
 
   // The first call sends the request. After an interim response, call it again.
   net::Task<bool> read_head();
-  http::Response& response() { return response_; }
+  http::Response& response() { return client_.response(); }
   net::Task<net::BodyPiece> read_body(Duration timeout);
   // Whether the response has come whole.
-  bool done() const { return connection_ && connection_->reader.parser().done(); }
+  bool done() const { return client_.done(); }
   // Stops sending the request's body, if that is still going on.
   net::Task<> finish_upload();
   // For a response that may go on for hours: it no longer counts against `max_connections`.
   void become_stream();
   bool is_stream() const { return is_stream_; }
   // Ends the read under way and all later ones. It resumes no coroutine, and nor does the next.
-  void cancel();
+  void cancel() { client_.cancel(); }
   // The same as a failure, which is logged with `why`.
   void abandon(std::string_view why);
   // Whether requests are queueing for a connection to its server.
   bool server_is_busy() const { return server_ && server_->places.has_waiters(); }
   // Once a head has come.
-  Connection& connection() { return *connection_; }
+  Connection& connection() { return *client_.connection(); }
 
   Failure failure() const { return failure_; }
   std::uint64_t body_bytes() const { return body_bytes_; }
@@ -79,14 +57,14 @@ class Fetch {
   net::Task<Failure> connect();
   net::Task<Failure> exchange();
   net::Task<Failure> receive_head();
-  Failure refuse_head(const net::RawHead& head);
+  void warn_of_bad_head(Failure failure);
   Failure lack_descriptors();
   net::Task<> upload();
   net::Task<bool> send_body();
   void break_off_upload(Failure cause);
   std::string head_text() const;
   bool may_repeat() const;
-  bool upload_excuses_silence() const;
+  Duration time_granted_for_upload();
   void release();
 
   Pool& pool_;
@@ -100,17 +78,15 @@ class Fetch {
   std::shared_ptr<Server> server_;
   Places::Place upload_place_;
   Places::Place place_;
-  std::unique_ptr<Connection> connection_;
+  HttpClient client_;
   bool sent_ = false;
   Upload upload_ = Upload::none;
   bool upload_cancelled_ = false;
   Duration upload_ended_at_{0};
   std::shared_ptr<net::Signal> upload_ended_;
 
-  http::Response response_;
   unsigned heads_ = 0;
   bool is_stream_ = false;
-  bool cancelled_ = false;
   std::uint64_t body_bytes_ = 0;
   Failure failure_ = Failure::none;
 };

@@ -16,16 +16,14 @@ bool adds_origin_port(const http::Url& location, const ServerUrl& origin,
 
 }  // namespace
 
-void append_origin_target(std::string& out, const ServerUrl& origin, std::string_view target) {
-  if (origin.path.empty() || target == "*") {
-    out.append(target);
-    return;
-  }
-  // Resolved here, so that "/../" cannot climb out of the prefix.
+std::string_view origin_target(const ServerUrl& origin, std::string_view target,
+                               std::string& scratch) {
+  if (origin.path.empty() || target == "*") return target;
+  // Dot segments are resolved here, so that "/../" cannot climb out of the prefix.
   const std::string_view path = http::path_of(target);
-  std::string scratch;
-  out.append(origin.path)
-      .append(http::normal_path(path, scratch))
+  std::string normal;
+  return scratch.assign(origin.path)
+      .append(http::normal_path(path, normal))
       .append(target.substr(path.size()));
 }
 

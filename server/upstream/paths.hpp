@@ -10,7 +10,9 @@
 // before them.
 namespace larder::upstream {
 
-void append_origin_target(std::string& out, const ServerUrl& origin, std::string_view target);
+// The target to send to `origin`. It is `target` itself, or else lies in `scratch`.
+std::string_view origin_target(const ServerUrl& origin, std::string_view target,
+                               std::string& scratch);
 
 // Makes a Location that points into the origin point to the same place through the node.
 // `sent_host` is the Host that the origin was sent.

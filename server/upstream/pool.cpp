@@ -6,8 +6,6 @@
 namespace larder::upstream {
 namespace {
 
-// Most responses then come in one read, head and body together.
-constexpr std::size_t kHeadBuffer = 64 * kKiB;
 constexpr Duration kLookForDescriptor = std::chrono::milliseconds(50);
 
 // An origin may announce when it will close, as in "Keep-Alive: timeout=5". A request that crossed
@@ -23,19 +21,6 @@ Duration safe_idle_time(http::FieldsView response, Duration longest) {
 }
 
 }  // namespace
-
-Connection::Connection(net::Loop& loop, std::shared_ptr<Server> to, const IpAddress& at)
-    : server(std::move(to)), address(at), stream(loop), reader(stream, kHeadBuffer) {
-  ++server->open_connections;
-}
-
-Connection::~Connection() {
-  stop_counting();
-}
-
-void Connection::stop_counting() {
-  if (std::exchange(counted, false)) --server->open_connections;
-}
 
 Pool::Pool(net::Loop& loop) : loop_(loop) {
   loop.post([this] { loop_.spawn(close_idle_connections()); });

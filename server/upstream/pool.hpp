@@ -4,27 +4,9 @@
 #include <unordered_map>
 
 #include "base/descriptors.hpp"
-#include "server/net/http1_reader.hpp"
-#include "server/upstream/server.hpp"
+#include "server/upstream/http_client.hpp"
 
 namespace larder::upstream {
-
-struct Connection {
-  Connection(net::Loop& loop, std::shared_ptr<Server> to, const IpAddress& at);
-  ~Connection();
-  Connection(const Connection&) = delete;
-  Connection& operator=(const Connection&) = delete;
-
-  // For a stream, which never returns to the pool.
-  void stop_counting();
-
-  std::shared_ptr<Server> server;
-  IpAddress address;
-  net::Stream stream;
-  net::Http1Reader reader;
-  Duration idle_until{0};
-  bool counted = true;
-};
 
 // The idle origin connections of one loop. It must outlive the loop's thread.
 class Pool {

@@ -146,7 +146,7 @@ TEST(Gateway, AnErrorIsReadInEachOfItsShapes) {
        {R"({"error":"no","message":"no","code":16})", R"({"code":16,"message":"no"})",
         R"({"error":{"code":16,"message":"no"}})",
         R"({"error":{"grpc_code":16,"http_code":401,"message":"no"}})"}) {
-    const auto error = cluster::etcd::read_error(body).value_or(cluster::etcd::Failure(""));
+    const auto error = cluster::etcd::read_error(body).value_or(cluster::etcd::EtcdError(""));
     EXPECT_EQ(error.code, 16) << body;
     EXPECT_STREQ(error.what(), "no");
   }

@@ -1,1 +1,1 @@
-larder_module(etcd larder_state Boost::json OpenSSL::SSL)
+larder_module(etcd larder_state larder_upstream Boost::json OpenSSL::SSL)

@@ -36,7 +36,7 @@ std::string from_base64(std::string_view text) {
                                    reinterpret_cast<const unsigned char*>(text.data()),
                                    static_cast<int>(text.size()));
   const int padding = text.ends_with("==") ? 2 : static_cast<int>(text.ends_with('='));
-  if (size < padding) throw Failure("etcd's answer holds bad base64");
+  if (size < padding) throw EtcdError("etcd's answer holds bad base64");
   bytes.resize(size - padding);
   return bytes;
 }
@@ -75,13 +75,13 @@ std::string lease_request(Lease lease) {
 
 // A token lapses with time and with a restart of etcd. After a change to etcd's users it is "old",
 // and once they are enabled it is missing: etcd calls both an invalid argument.
-bool login_may_cure(const Failure& failure) {
+bool login_may_cure(const EtcdError& failure) {
   return failure.code == kUnauthenticated || failure.code == kInvalidArgument;
 }
 
 }  // namespace
 
-std::optional<Failure> read_error(std::string_view body) {
+std::optional<EtcdError> read_error(std::string_view body) {
   json::error_code ignored;
   const json::value whole = json::parse(body, ignored);
   // A streamed answer nests its error. Its code is "grpc_code" before version 2 of the gateway.
@@ -90,7 +90,7 @@ std::optional<Failure> read_error(std::string_view body) {
   const std::string_view message = text_at(error, "/message");
   const std::int64_t code = std::max(number_at(error, "/code"), number_at(error, "/grpc_code"));
   if (message.empty() || code == 0) return std::nullopt;
-  return Failure(fmt::format("{:.200}", message), static_cast<int>(code));
+  return EtcdError(fmt::format("{:.200}", message), static_cast<int>(code));
 }
 
 Transaction& Transaction::if_value(std::string key, std::optional<std::string> value) {
@@ -129,8 +129,8 @@ std::optional<std::string> Outcome::value(std::size_t get) const {
   return found[get].front().value;
 }
 
-struct Client::Reply {
-  json::value body;
+struct Client::JsonBody {
+  json::value value;
 };
 
 Client::Client(net::Loop& loop, const config::Etcd& settings)
@@ -139,23 +139,24 @@ Client::Client(net::Loop& loop, const config::Etcd& settings)
       password_(settings.password),
       gateway_(loop, settings) {}
 
-net::Task<Client::Reply> Client::send(const char* path, const std::string& body) {
+net::Task<Client::JsonBody> Client::send(const char* path, const std::string& body) {
   const std::string name = path;
   const std::string token = token_.value_or("");
-  const Gateway::Answer answer = co_await gateway_.post(name, token, body);
+  const GatewayResponse answer = co_await gateway_.post(name, token, body);
   json::error_code error;
-  Reply reply{json::parse(answer.body, error)};
+  JsonBody reply{json::parse(answer.body, error)};
   // A streamed answer, such as that of a keep-alive, has one more level.
-  if (field(reply.body, "/result").is_object()) reply.body = json::value(reply.body.at("result"));
-  if (answer.status == 200 && field(reply.body, "/header").is_object()) co_return reply;
+  if (field(reply.value, "/result").is_object())
+    reply.value = json::value(reply.value.at("result"));
+  if (answer.status == 200 && field(reply.value, "/header").is_object()) co_return reply;
 
   const std::string where = gateway_.endpoint().to_string();
-  if (const std::optional<Failure> refusal = read_error(answer.body)) {
-    throw Failure(fmt::format("{}: {}", where, refusal->what()), refusal->code);
+  if (const std::optional<EtcdError> refusal = read_error(answer.body)) {
+    throw EtcdError(fmt::format("{}: {}", where, refusal->what()), refusal->code);
   }
   gateway_.pass_over();
-  throw Failure(fmt::format("{} answered {}, but not as etcd's v3 gateway does: {:.200}", where,
-                            answer.status, answer.body));
+  throw EtcdError(fmt::format("{} answered {}, but not as etcd's v3 gateway does: {:.200}", where,
+                              answer.status, answer.body));
 }
 
 net::Task<> Client::log_in() {
@@ -164,25 +165,25 @@ net::Task<> Client::log_in() {
   credentials["password"] = password_;
   const std::string body = json::serialize(credentials);
   try {
-    const Reply reply = co_await send("auth/authenticate", body);
-    const std::string_view token = text_at(reply.body, "/token");
+    const JsonBody reply = co_await send("auth/authenticate", body);
+    const std::string_view token = text_at(reply.value, "/token");
     if (std::ranges::any_of(token, [](char c) { return c <= ' ' || c > '~'; })) {
-      throw Failure("etcd's token does not fit in a header");
+      throw EtcdError("etcd's token does not fit in a header");
     }
     token_ = token;
-  } catch (const Failure& failure) {
+  } catch (const EtcdError& failure) {
     if (failure.code != kFailedPrecondition) throw;
     token_ = "";  // Authentication is not enabled.
   }
 }
 
-net::Task<Client::Reply> Client::call(const char* path, const std::string& body) {
+net::Task<Client::JsonBody> Client::call(const char* path, const std::string& body) {
   for (int attempt = 1;; ++attempt) {
     if (!user_.empty() && !token_) co_await log_in();
     try {
-      Reply reply = co_await send(path, body);
+      JsonBody reply = co_await send(path, body);
       co_return reply;
-    } catch (const Failure& failure) {
+    } catch (const EtcdError& failure) {
       token_.reset();
       if (user_.empty() || attempt == kMostLogins || !login_may_cure(failure)) throw;
     }
@@ -225,12 +226,12 @@ std::string Client::encode(const Transaction& transaction) const {
 
 net::Task<Outcome> Client::run(const Transaction& transaction) {
   const std::string body = encode(transaction);
-  const Reply reply = co_await call("kv/txn", body);
-  Outcome outcome{.succeeded = field(reply.body, "/succeeded") == json::value(true),
-                  .revision = number_at(reply.body, "/header/revision")};
+  const JsonBody reply = co_await call("kv/txn", body);
+  Outcome outcome{.succeeded = field(reply.value, "/succeeded") == json::value(true),
+                  .revision = number_at(reply.value, "/header/revision")};
   if (!outcome.succeeded && !transaction.conditions_.empty()) co_return outcome;
-  const json::array& responses = array_at(reply.body, "/responses");
-  if (responses.size() != transaction.steps_.size()) throw Failure("etcd's answer lacks a step");
+  const json::array& responses = array_at(reply.value, "/responses");
+  if (responses.size() != transaction.steps_.size()) throw EtcdError("etcd's answer lacks a step");
   for (std::size_t i = 0; i < responses.size(); ++i) {
     if (transaction.steps_[i].kind != Transaction::Step::Kind::get) continue;
     std::vector<KeyValue>& found = outcome.found.emplace_back();
@@ -245,23 +246,23 @@ net::Task<Outcome> Client::run(const Transaction& transaction) {
 net::Task<Lease> Client::grant(Duration time_to_live) {
   const std::string body = fmt::format(
       R"({{"TTL":"{}"}})", std::chrono::ceil<std::chrono::seconds>(time_to_live).count());
-  const Reply reply = co_await call("lease/grant", body);
-  const Lease lease = number_at(reply.body, "/ID");
-  if (lease == 0) throw Failure("etcd granted no lease");
+  const JsonBody reply = co_await call("lease/grant", body);
+  const Lease lease = number_at(reply.value, "/ID");
+  if (lease == 0) throw EtcdError("etcd granted no lease");
   co_return lease;
 }
 
 net::Task<bool> Client::keep_alive(Lease lease) {
   const std::string body = lease_request(lease);
-  const Reply reply = co_await call("lease/keepalive", body);
-  co_return number_at(reply.body, "/TTL") > 0;
+  const JsonBody reply = co_await call("lease/keepalive", body);
+  co_return number_at(reply.value, "/TTL") > 0;
 }
 
 net::Task<> Client::revoke(Lease lease) {
   const std::string body = lease_request(lease);
   try {
     co_await call("lease/revoke", body);
-  } catch (const Failure& failure) {
+  } catch (const EtcdError& failure) {
     if (failure.code != kNotFound) throw;
   }
 }
@@ -270,7 +271,7 @@ net::Task<> Client::compact(std::int64_t revision) {
   const std::string body = fmt::format(R"({{"revision":"{}"}})", revision);
   try {
     co_await call("kv/compaction", body);
-  } catch (const Failure& failure) {
+  } catch (const EtcdError& failure) {
     if (failure.code != kOutOfRange) throw;  // It was done already, or etcd went back.
   }
 }

@@ -63,9 +63,9 @@ struct Outcome {
 };
 
 // The error in an answer of the gateway, if it holds one.
-std::optional<Failure> read_error(std::string_view body);
+std::optional<EtcdError> read_error(std::string_view body);
 
-// The calls of etcd's v3 API that a cluster needs. One at a time; each throws Failure. Reads are
+// The calls of etcd's v3 API that a cluster needs. One at a time; each throws EtcdError. Reads are
 // linearizable.
 class Client {
  public:
@@ -81,11 +81,11 @@ class Client {
   net::Task<> compact(std::int64_t revision);
 
  private:
-  struct Reply;
+  struct JsonBody;
 
   std::string encode(const Transaction& transaction) const;
-  net::Task<Reply> call(const char* path, const std::string& body);
-  net::Task<Reply> send(const char* path, const std::string& body);
+  net::Task<JsonBody> call(const char* path, const std::string& body);
+  net::Task<JsonBody> send(const char* path, const std::string& body);
   net::Task<> log_in();
 
   const std::string prefix_;

@@ -110,7 +110,8 @@ net::Task<bool> PurgeLog::replace_head(const std::optional<std::string>& old, co
 
 net::Task<bool> PurgeLog::make_gap(const std::optional<std::string>& old, Position after,
                                    const char* reason) {
-  if (after >= Mark::kLast) throw Failure("the purge log has run out of numbers: use a new prefix");
+  if (after >= Mark::kLast)
+    throw EtcdError("the purge log has run out of numbers: use a new prefix");
   const Mark head{after + 1, random_id()};
   const bool made = co_await replace_head(old, head);
   if (made) progress_.skip_to(head, reason);

@@ -135,7 +135,7 @@ net::Task<bool> Session::attempt(Chore& chore, net::Task<> work) {
     co_await work;
     chore.failure.drop();
     co_return true;
-  } catch (const Failure& failure) {
+  } catch (const EtcdError& failure) {
     stalled_ = failure.code == 0;
     cause = failure.what();
   } catch (const std::exception& error) {
