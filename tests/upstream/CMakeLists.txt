@@ -1,0 +1,1 @@
+larder_tests(upstream larder_test_rig)
