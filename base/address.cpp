@@ -22,6 +22,8 @@ std::optional<std::uint16_t> parse_port(std::string_view text) {
   return port;
 }
 
+// Boost.URL 1.81 cannot do this: it refuses a name that starts like an IPv4 address, such as
+// 10.0.0.1.example.org, and reads port 99999 as 34463.
 std::optional<HostPort> split(std::string_view text, std::optional<std::uint16_t> default_port) {
   const bool ipv6 = text.starts_with('[');
   const std::size_t host_end = text.find(ipv6 ? ']' : ':');

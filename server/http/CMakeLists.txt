@@ -1,1 +1,1 @@
-larder_module(http larder_base)
+larder_module(http larder_base Boost::headers)

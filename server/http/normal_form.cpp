@@ -3,7 +3,6 @@
 #include <absl/strings/ascii.h>
 
 #include <algorithm>
-#include <array>
 #include <functional>
 #include <utility>
 
@@ -12,16 +11,9 @@
 namespace larder::http {
 namespace {
 
-constexpr std::array<bool, 256> kNeedsEscape = [] {
-  std::array<bool, 256> table{};
-  std::fill(table.begin() + 0x80, table.end(), true);
-  for (const unsigned char c : std::string_view(R"(%"<>\^`{|})")) table[c] = true;
-  return table;
-}();
-
-bool needs_escape(unsigned char c) {
-  return kNeedsEscape[c];
-}
+constexpr auto needs_escape =
+    boost::urls::grammar::lut_chars([](char c) { return static_cast<unsigned char>(c) >= 0x80; }) +
+    R"(%"<>\^`{|})";
 
 void append_escape(std::string& out, unsigned char byte) {
   constexpr std::string_view kDigits = "0123456789ABCDEF";
@@ -43,10 +35,6 @@ void append_up_to(std::string& out, std::string_view url, std::size_t path, std:
 }
 
 }  // namespace
-
-bool is_unreserved(char c) {
-  return absl::ascii_isalnum(c) || c == '-' || c == '.' || c == '_' || c == '~';
-}
 
 void append_normal_escapes(std::string& out, std::string_view text) {
   while (!text.empty()) {

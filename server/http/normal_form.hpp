@@ -1,5 +1,6 @@
 #pragma once
 
+#include <boost/url/rfc/unreserved_chars.hpp>
 #include <string>
 #include <string_view>
 
@@ -7,10 +8,10 @@
 // Cache keys do not, since an origin may tell spellings apart.
 //
 // The store's digests are made from normal_url, so a change to it is a change of the store's
-// format.
+// format. That rules out url::normalize() of Boost.URL, which in 1.81 decodes "%2F" to "/".
 namespace larder::http {
 
-bool is_unreserved(char c);
+inline constexpr auto is_unreserved = boost::urls::unreserved_chars;
 
 // Escapes of unreserved characters are decoded, and the others put in upper case. What a URL may
 // not hold as it is, such as UTF-8 or a lone "%", is escaped. Reserved characters stay as they are:

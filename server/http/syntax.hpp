@@ -28,7 +28,8 @@ std::string_view unquoted(std::string_view text);
 std::optional<std::uint64_t> parse_decimal(std::string_view text);
 void append_decimal(std::string& out, std::int64_t value);
 void append_lower_case(std::string& out, std::string_view text);
-// The byte that `text` starts with, if it starts with a percent escape.
+// The byte that `text` starts with, if it starts with a percent escape. Boost.URL's decoders
+// refuse a whole text for one stray "%", which clients do send.
 std::optional<char> escaped_byte(std::string_view text);
 
 // A member such as "gzip;q=0.5". The weight is in thousandths; one that is malformed counts as 0.

@@ -9,6 +9,10 @@
 
 #include "server/http/fields.hpp"
 
+// Boost.URL's parsers are not used here. They refuse targets that clients send although RFC 3986
+// forbids them, such as raw UTF-8, "|", "{" or a stray "%", and these must keep their cache keys.
+// In 1.81, resolve() also leaves a ".." that climbs above the root.
+//
 // Views point into the text that was passed. Nothing that a hit needs allocates, beyond `out`.
 namespace larder::http {
 

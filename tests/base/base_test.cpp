@@ -59,6 +59,7 @@ TEST(Address, ReadsEverySpelling) {
 TEST(Address, ReadsServerUrls) {
   EXPECT_EQ(parse_server_url("HTTPS://Example.org/").to_string(), "https://example.org");
   EXPECT_EQ(parse_server_url("http://[::1]:81/a/").to_string(), "http://[::1]:81/a");
+  EXPECT_EQ(parse_server_url("http://10.0.0.1.example.org").address.host, "10.0.0.1.example.org");
   for (const char* text : {"example.org", "ftp://a", "http://", "http://u@a", "http://a/?q"}) {
     EXPECT_THROW(parse_server_url(text), UserError) << text;
   }

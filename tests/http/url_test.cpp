@@ -35,6 +35,13 @@ TEST(Url, TheKeyIgnoresOnlyWhatCannotMatter) {
   EXPECT_FALSE(parse_authority("a/b")) << "A Host must not reach into the path of a key";
 }
 
+TEST(Url, TheKeyKeepsWhatClientsSendAgainstRfc3986) {
+  for (const char* url : {"http://a/caf\xc3\xa9", "http://a/a|b?{c}", "http://a/100%?d[]=%z",
+                          "http://10.0.0.1.example.org/"}) {
+    EXPECT_EQ(key(url), url);
+  }
+}
+
 TEST(Url, QueryRulesDropAndSort) {
   const Texts drop{"utm_*", "id"};
   EXPECT_EQ(key("http://a/?b=2&utm_x=1&a&b=1&%69d=3&idx", {drop, true}), "http://a/?a&b=2&b=1&idx");
