@@ -11,50 +11,50 @@ using net::IoStatus;
 using net::Task;
 using upstream::Failure;
 
-// The peer has held the origin to its own limit, which is at most 1 MiB.
+// The peer has already applied its limits.header_size, at most 1 MiB, to the origin's head.
 constexpr std::size_t kLargestPeerHead = 2 * kMiB;
-// How often a waiting call looks at what the probes have found.
-constexpr Duration kLookAgain = std::chrono::milliseconds(250);
+// How often a waiting call checks whether a probe has marked its peer down.
+constexpr Duration kHealthPollInterval = std::chrono::milliseconds(250);
 
-// It outlives ask_all() if some peer is late.
-struct Round {
-  std::vector<RpcResult> answers;
+// The results of ask_all(). They are shared, since a late call outlives that function.
+struct FanOut {
+  std::vector<RpcResult> results;
   std::size_t pending = 0;
   std::shared_ptr<net::Signal> ended;
 };
 
-Task<> take_part(upstream::Pool& pool, PeerPtr peer, std::string request, Duration timeout,
-                 std::shared_ptr<Round> round, std::size_t index) {
+Task<> run_one(upstream::Pool& pool, PeerPtr peer, std::string request, Duration timeout,
+               std::shared_ptr<FanOut> fan_out, std::size_t index) {
   const absl::Cleanup count = [&] {
-    if (--round->pending == 0) round->ended->notify();
+    if (--fan_out->pending == 0) fan_out->ended->notify();
   };
   Call call(pool, std::move(peer), timeout);
-  round->answers[index] = co_await call.run_rpc(std::move(request));
+  fan_out->results[index] = co_await call.run_rpc(std::move(request));
 }
 
 }  // namespace
 
-Call::Call(upstream::Pool& pool, PeerPtr peer, Duration patience)
+Call::Call(upstream::Pool& pool, PeerPtr peer, Duration timeout)
     : pool_(pool),
       peer_(std::move(peer)),
-      way_(peer_->way()),
-      settings_(way_.link->settings),
-      patience_(patience),
+      target_(peer_->target()),
+      settings_(target_.link->settings),
+      timeout_(timeout),
       client_(pool.loop(), [this](Duration silence) {
         return may_keep_waiting(silence) ? step() : Duration(0);
       }) {}
 
 Call::~Call() {
-  if (client_.is_reusable()) pool_.keep(std::move(client_.connection()), way_.link->pooling, {});
+  if (client_.is_reusable()) pool_.keep(std::move(client_.connection()), target_.link->pooling, {});
 }
 
-void Call::become_stream(Duration patience, net::Exchange& listener) {
-  patience_ = patience;
+void Call::become_stream(Duration timeout, net::Exchange& listener) {
+  timeout_ = timeout;
   client_watch_.emplace(listener, [this] { client_.cancel(); });
 }
 
 Task<bool> Call::ask(std::string request) {
-  client_.connection() = pool_.take(*way_.server);
+  client_.connection() = pool_.take(*target_.server);
   if (client_.connection()) {
     const bool answered = co_await exchange(request);
     // The peer may have closed the idle connection just as the request left.
@@ -67,7 +67,7 @@ Task<bool> Call::ask(std::string request) {
   const std::string failure = co_await connect();
   if (!failure.empty()) {
     client_.connection().reset();
-    if (blames_ && !pool_.loop().stopping()) peer_->mark_down(failure);
+    if (reports_failures_ && !pool_.loop().stopping()) peer_->mark_down(failure);
     co_return false;
   }
   const bool answered = co_await exchange(request);
@@ -75,19 +75,19 @@ Task<bool> Call::ask(std::string request) {
   co_return answered;
 }
 
-// Gives why it failed, if it did.
+// Returns the cause of a failure, and nothing on success.
 Task<std::string> Call::connect() {
-  const HostPort& target = way_.server->url().address;
-  if (target.port == 0) co_return "its name is not an address";
+  const HostPort& address = target_.server->url().address;
+  if (address.port == 0) co_return "its name is not an address";
   upstream::ConnectOptions options{
-      .port = target.port, .timeout = settings_.connect_timeout, .server = way_.server};
-  if (way_.link->tls) {
-    options.new_tls_session = [this, &target] {
-      return way_.link->tls->new_session(settings_.tls_name.empty() ? target.host
-                                                                    : settings_.tls_name);
+      .port = address.port, .timeout = settings_.connect_timeout, .server = target_.server};
+  if (target_.link->tls) {
+    options.new_tls_session = [this, &address] {
+      return target_.link->tls->new_session(settings_.tls_name.empty() ? address.host
+                                                                       : settings_.tls_name);
     };
   }
-  options.resolved = co_await way_.server->addresses(pool_.loop());
+  options.resolved = co_await target_.server->addresses(pool_.loop());
   const Failure failure = co_await client_.connect(options);
   if (failure != Failure::none) co_return client_.error_or("no connection was made in time");
   in_handshake_ = true;
@@ -117,18 +117,18 @@ Task<net::BodyPiece> Call::read_body() {
 }
 
 Duration Call::step() const {
-  return std::min({kLookAgain, settings_.read_timeout, patience_});
+  return std::min({kHealthPollInterval, settings_.read_timeout, timeout_});
 }
 
 bool Call::may_keep_waiting(Duration silence) {
   if (pool_.loop().stopping() || in_handshake_) return false;
-  if (silence < std::min(patience_, settings_.read_timeout)) return true;
+  if (silence < std::min(timeout_, settings_.read_timeout)) return true;
   suspect();
-  return peer_->up() && silence < patience_;
+  return peer_->up() && silence < timeout_;
 }
 
 void Call::suspect() {
-  if (blames_) peer_->suspect();
+  if (reports_failures_) peer_->suspect();
 }
 
 Task<RpcResult> Call::run_rpc(std::string request) {
@@ -142,15 +142,15 @@ Task<RpcResult> Call::run_rpc(std::string request) {
 
 Task<std::vector<RpcResult>> ask_all(upstream::Pool& pool, std::vector<PeerPtr> peers,
                                      std::string request, Duration timeout) {
-  const auto round = std::make_shared<Round>();
-  round->answers.resize(peers.size());
-  round->pending = peers.size();
-  round->ended = net::Signal::make(pool.loop());
+  const auto fan_out = std::make_shared<FanOut>();
+  fan_out->results.resize(peers.size());
+  fan_out->pending = peers.size();
+  fan_out->ended = net::Signal::make(pool.loop());
   for (std::size_t i = 0; i < peers.size(); ++i) {
-    pool.loop().spawn(take_part(pool, peers[i], request, timeout, round, i));
+    pool.loop().spawn(run_one(pool, peers[i], request, timeout, fan_out, i));
   }
-  if (round->pending > 0) co_await round->ended->wait(timeout);
-  co_return round->answers;
+  if (fan_out->pending > 0) co_await fan_out->ended->wait(timeout);
+  co_return fan_out->results;
 }
 
 }  // namespace larder::cluster

@@ -4,29 +4,29 @@
 
 namespace larder::cluster {
 
-// A peer's answer to an rpc.
+// A peer's answer to an RPC.
 struct RpcResult {
   int status = 0;  // Zero if none came.
   std::string body;
 };
 
-// One request to a peer and its response, on the pool's loop. A peer that is silent may only be
-// waiting for the origin, so it is probed, and given up on when that fails or after `patience`.
+// One request to a peer and its response, on the pool's loop. A silent peer may only be waiting for
+// the origin, so the call has it probed, and gives up when the probe fails or after `timeout`.
 class Call {
  public:
-  Call(upstream::Pool& pool, PeerPtr peer, Duration patience);
+  Call(upstream::Pool& pool, PeerPtr peer, Duration timeout);
   ~Call();
   Call(const Call&) = delete;
   Call& operator=(const Call&) = delete;
 
   // Keeps a failure from counting against the peer.
-  void blame_nobody() { blames_ = false; }
+  void ignore_failures() { reports_failures_ = false; }
   // For an endless stream: read_body() waits this long, but only while `listener` has its client.
-  void become_stream(Duration patience, net::Exchange& listener);
+  void become_stream(Duration timeout, net::Exchange& listener);
 
   // Sends a whole request, which must be safe to repeat, and reads the first head.
   net::Task<bool> ask(std::string request);
-  // After an interim response.
+  // Reads the next head, after an interim response.
   net::Task<bool> read_head();
   http::Response& response() { return client_.response(); }
   net::Task<net::BodyPiece> read_body();
@@ -43,16 +43,16 @@ class Call {
 
   upstream::Pool& pool_;
   PeerPtr peer_;
-  Peer::Way way_;
+  Peer::Target target_;
   const config::Cluster& settings_;
-  Duration patience_;
-  bool blames_ = true;
+  Duration timeout_;
+  bool reports_failures_ = true;
   bool in_handshake_ = false;
   upstream::HttpClient client_;
   std::optional<net::ClientWatch> client_watch_;
 };
 
-// Runs one rpc on all of `peers` at once, and gives what each has said within `timeout`.
+// Runs one RPC on all of `peers` at once, and returns what each has answered within `timeout`.
 net::Task<std::vector<RpcResult>> ask_all(upstream::Pool& pool, std::vector<PeerPtr> peers,
                                           std::string request, Duration timeout);
 

@@ -15,12 +15,12 @@ namespace {
 // For this long after keys have moved, a miss asks their former owner.
 constexpr Duration kHandoverTime = std::chrono::minutes(15);
 constexpr std::size_t kMostEarlierRings = 16;
-// For this long after a node has left, it is owed the purges that no log holds.
+// For this long after a node has left, the purges that no log holds are queued for it.
 constexpr Duration kAbsenceTime = std::chrono::hours(1);
 constexpr std::size_t kMostAbsent = 64;
-// So that the status is right also where no request goes.
-constexpr Duration kWatchInterval = std::chrono::seconds(10);
-// For the queued purges whose saving nobody waits for.
+// Idle peers are probed too, so that the status is right for those that get no requests.
+constexpr Duration kProbeInterval = std::chrono::seconds(10);
+// How often the queues are saved. This covers the purges whose callers do not wait for the disk.
 constexpr Duration kSaveInterval = std::chrono::seconds(1);
 
 // The present settings, with those parts of `wanted` that a running node can change.
@@ -70,7 +70,7 @@ std::vector<View::Absent> absent_from(const ring::Ring& ring, const View& before
   for (PeerPtr& peer : before.others()) absent.push_back({std::move(peer), now + kAbsenceTime});
   absent.insert(absent.end(), before.absent.begin(), before.absent.end());
   std::erase_if(absent, [&](const View::Absent& one) {
-    return ring.find(one.peer->name()) != nullptr || now >= one.owed_until;
+    return ring.find(one.peer->name()) != nullptr || now >= one.queued_until;
   });
   if (absent.size() > kMostAbsent) absent.resize(kMostAbsent);
   return absent;
@@ -81,8 +81,8 @@ net::Task<> gather_standings(upstream::Pool& pool, ViewPtr view, Duration timeou
   std::vector<RpcResult> answers =
       co_await ask_all(pool, view->others(), write_rpc(kStanding, ""), timeout);
   std::vector<std::string> standings;
-  for (RpcResult& said : answers) {
-    if (said.status == 200) standings.push_back(std::move(said.body));
+  for (RpcResult& result : answers) {
+    if (result.status == 200) standings.push_back(std::move(result.body));
   }
   if (!pool.loop().stopping()) done(std::move(standings));
 }
@@ -93,8 +93,8 @@ Cluster::Cluster(cache::Cache& cache, cache::Controller& controller, net::Loop& 
                  upstream::Dns& dns)
     : cluster_(cache, controller, home.clock()), home_(home), dns_(dns) {
   home.post([this] {
-    home_.loop().spawn(keep_watch());
-    home_.loop().spawn(keep_saving());
+    home_.loop().spawn(probe_periodically());
+    home_.loop().spawn(save_periodically());
   });
 }
 
@@ -188,7 +188,7 @@ QueuedPurges Cluster::queued_purges() const {
   lock.unlock();
   if (!current) return queued;
   for (const PeerPtr& peer : current->others()) {
-    if (peer->owed() > 0) queued.queues.push_back({peer->name(), peer->queued()});
+    if (peer->queue_length() > 0) queued.queues.push_back({peer->name(), peer->queued()});
   }
   for (const View::Absent& absent : current->absent) {
     queued.queues.push_back({absent.peer->name(), absent.peer->queued()});
@@ -224,7 +224,7 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
         departures_.take(member.name, cluster_.cache.purges_asked) && !peer;
     if (!peer) peer = std::make_shared<Peer>(member.name, home_, dns_);
     if (peer->set_link(link_)) relinked.push_back(peer);
-    if (has_lost_purges) peer->owe_expiry();
+    if (has_lost_purges) peer->enqueue_expiry();
     if (!view_ || !view_->peer_named(member.name)) peer->await_delivery();
     peer->retry_now();
   }
@@ -242,7 +242,7 @@ void Cluster::publish(RingPtr ring, RingPtr previous) {
 void Cluster::note_departures(const ring::Ring& next) {
   for (const PeerPtr& peer : view_->others()) {
     if (next.find(peer->name()) != nullptr) continue;
-    departures_.note(peer->name(), cluster_.cache.purges_asked - peer->owed());
+    departures_.note(peer->name(), cluster_.cache.purges_asked - peer->queue_length());
   }
 }
 
@@ -265,18 +265,18 @@ void Cluster::stop() {
   if (coordinator_ && !std::exchange(stopped_, true)) coordinator_->stop();
 }
 
-net::Task<> Cluster::keep_watch() {
-  for (bool running = co_await home_.loop().sleep(kWatchInterval); running;) {
+net::Task<> Cluster::probe_periodically() {
+  for (bool running = co_await home_.loop().sleep(kProbeInterval); running;) {
     cluster_.hot_copies.drop_expired(cluster_.clock.monotonic());
     if (const ViewPtr current = view()) {
       for (const PeerPtr& peer : current->others()) peer->suspect();
     }
-    forget_the_long_absent();
-    running = co_await home_.loop().sleep(kWatchInterval);
+    drop_expired_absent();
+    running = co_await home_.loop().sleep(kProbeInterval);
   }
 }
 
-net::Task<> Cluster::keep_saving() {
+net::Task<> Cluster::save_periodically() {
   while (!home_.loop().stopping()) {
     co_await home_.loop().sleep(kSaveInterval);
     const std::lock_guard lock(mutex_);
@@ -284,10 +284,11 @@ net::Task<> Cluster::keep_saving() {
   }
 }
 
-void Cluster::forget_the_long_absent() {
+void Cluster::drop_expired_absent() {
   const std::lock_guard lock(mutex_);
   if (!view_ || view_->absent.empty()) return;
-  if (cluster_.clock.monotonic() >= view_->absent.back().owed_until) publish(view_->ring, nullptr);
+  if (cluster_.clock.monotonic() >= view_->absent.back().queued_until)
+    publish(view_->ring, nullptr);
 }
 
 bool Cluster::has_been_ready() const {
@@ -310,7 +311,7 @@ std::shared_ptr<const Status> Cluster::status() const {
     const PeerPtr& peer = current->peer(member);
     status.members.push_back({member.name, member.weight,
                               current->shares.at(current->ring->index_of(member)),
-                              !peer || peer->up(), peer ? peer->owed() : 0});
+                              !peer || peer->up(), peer ? peer->queue_length() : 0});
   }
   return std::make_shared<const Status>(std::move(status));
 }

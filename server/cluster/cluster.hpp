@@ -57,9 +57,9 @@ class Cluster final : public cache::Control, Host {
   void note_departures(const ring::Ring& next);
   ViewPtr view() const;
   std::shared_ptr<const Link> link() const;
-  net::Task<> keep_watch();
-  net::Task<> keep_saving();
-  void forget_the_long_absent();
+  net::Task<> probe_periodically();
+  net::Task<> save_periodically();
+  void drop_expired_absent();
 
   ClusterState cluster_;
   upstream::Pool home_;

@@ -11,8 +11,8 @@
 #include "policies/ring/ring.hpp"
 #include "server/cache/control.hpp"
 
-// The seam between a node and what keeps its cluster together: a static list, or etcd. A member is
-// named by its traffic address.
+// The interface between a node and what keeps its cluster together: a static list, or etcd. A
+// member is named by its traffic address.
 namespace larder::cluster {
 
 using RingPtr = std::shared_ptr<const ring::Ring>;
@@ -34,7 +34,7 @@ struct Coordination {
   std::uint64_t ring_version = 0;
   std::vector<RingMove> moves;         // The latest few, oldest first.
   std::optional<bool> etcd_reachable;  // Unset without etcd.
-  std::string etcd_error;              // Why not.
+  std::string etcd_error;              // Why etcd is not reachable.
   std::string balancer_error;          // Why this node's part in balancing fails, if it does.
   std::string compaction_error;        // Why this node, as the balancer, cannot compact etcd.
   bool may_serve = true;
@@ -64,7 +64,7 @@ class Host {
   virtual void set_ring(RingPtr ring, RingPtr previous) = 0;
   // On this node alone. It holds from before the call returns. Throws UserError for a bad URL.
   virtual void apply_purge(const cache::Purge& purge, OnDurable done) = 0;
-  // A soft purge of everything, which holds likewise.
+  // A soft purge of everything, which also holds from before the call returns.
   virtual void expire_all(OnDurable done) = 0;
   // A soft-purged object that was fetched before `time` may have missed a hard purge, so neither
   // stale-while-revalidate nor stale-if-error applies to it. Not durable: it is said at each start.
@@ -92,11 +92,12 @@ class Coordinator {
   // False while this node may have missed a purge. It must then answer nothing from its store or
   // RAM: clients go to the owner or the origin, and peers are refused. Cheap enough for every hit.
   virtual bool may_serve() const = 0;
-  // For every request to a peer, which must have reached it before it answers from its store.
+  // Sent with every request to a peer, which must reach it before it answers from its store.
   virtual Position position() const = 0;
-  // Whether all purges up to `position` hold here. As cheap.
+  // Whether all purges up to `position` hold here. Also cheap enough for every hit.
   virtual bool has_reached(Position position) const = 0;
-  // Gives true as soon as they do. False comes within a second, and at once without etcd.
+  // Calls `done` with true as soon as they hold. False comes within a second, and at once without
+  // etcd.
   virtual void reach(Position position, std::function<void(bool)> done) = 0;
   // One short line of ASCII, for Host::ask_standings.
   virtual std::string standing() const = 0;

@@ -20,7 +20,7 @@ class Departures {
     departed_.push_back({std::move(name), purges});
   }
 
-  // For one that left before this process started, when the count of purges was 0.
+  // For a node that left before this process started, when the count of purges was 0.
   void restore(const QueuedPurges::Departure& saved) {
     take(saved.peer, 0);
     note(saved.peer, saved.has_missed_purges ? UINT64_MAX : 0);

@@ -13,11 +13,11 @@ namespace larder::cluster {
 
 bool is_handshake(const http::Request& request);
 
-// Gives why it failed, for people, or nothing if the other side is a peer.
+// Returns the cause of a failure for the log, or nothing if the other side is a peer.
 net::Task<std::string_view> start_handshake(upstream::HttpClient& client, const std::string& called,
                                             const std::string& secret, Duration timeout);
 
-// Gives the connection if the caller has one of `secrets`, and otherwise null. `called` is this
+// Returns the connection if the caller has one of `secrets`, and otherwise null. `called` is this
 // node's name.
 net::Task<net::Stream*> accept_handshake(net::Exchange& exchange, const std::string& called,
                                          std::span<const std::string> secrets, Duration timeout);

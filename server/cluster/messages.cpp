@@ -10,8 +10,8 @@
 namespace larder::cluster {
 namespace {
 
-constexpr std::string_view kAskingField = "Larder-Asking";
-constexpr std::string_view kAccountField = "Larder-Account";
+constexpr std::string_view kRequestInfoField = "Larder-Asking";
+constexpr std::string_view kResponseInfoField = "Larder-Account";
 constexpr std::string_view kNothing = "-";
 constexpr std::size_t kLongestDetail = 32;
 
@@ -80,69 +80,69 @@ std::optional<http::Freshness> read_freshness(std::string_view word, Time now) {
 
 }  // namespace
 
-std::string write_request(const http::Request& request, const PeerRequestInfo& asking) {
+std::string write_request(const http::Request& request, const PeerRequestInfo& info) {
   http::Fields fields = http::end_to_end(request.fields);
   fields.remove("Expect");
-  // HTTP/2 may have left it out, and an absolute target overrules it.
+  // HTTP/2 may have left Host out, and an absolute target overrules it.
   if (fields.get("Host") != request.host) fields.set("Host", request.host);
   http::Fields first;
-  first.add(kAskingField,
-            fmt::format("{:d} {} {} {:d} {:d} {} {}", asking.for_peer_fill, asking.position,
-                        asking.client.address.to_string(), asking.client.tls,
-                        asking.from_trusted_proxy, static_cast<int>(asking.version), asking.nonce));
+  first.add(kRequestInfoField,
+            fmt::format("{:d} {} {} {:d} {:d} {} {}", info.for_peer_fill, info.position,
+                        info.client.address.to_string(), info.client.tls, info.from_trusted_proxy,
+                        static_cast<int>(info.version), info.nonce));
   return upstream::format_request(
       {.method = request.method, .target = request.target, .fields = first, .more_fields = fields});
 }
 
 std::optional<PeerRequestInfo> take_request_info(http::Request& request) {
-  Words words(first_value(request.fields, kAskingField));
-  PeerRequestInfo asking{.for_peer_fill = words.flag(), .position = words.number()};
+  Words words(first_value(request.fields, kRequestInfoField));
+  PeerRequestInfo info{.for_peer_fill = words.flag(), .position = words.number()};
   const auto address = IpAddress::parse(words.text());
-  asking.client = {address.value_or(IpAddress()), words.flag()};
-  asking.from_trusted_proxy = words.flag();
-  asking.version = words.up_to(http::Version::http2);
-  asking.nonce = words.number();
+  info.client = {address.value_or(IpAddress()), words.flag()};
+  info.from_trusted_proxy = words.flag();
+  info.version = words.up_to(http::Version::http2);
+  info.nonce = words.number();
   if (!words.good() || !address) return std::nullopt;
   request.fields = http::end_to_end(after_first(request.fields));
-  request.version = asking.version;
-  return asking;
+  request.version = info.version;
+  return info;
 }
 
-http::Fields write_response_info(const PeerResponseInfo& account, Time now) {
-  const http::CacheStatus& status = account.status;
-  const std::string freshness = account.freshness ? write_freshness(*account.freshness, now) : "";
+http::Fields write_response_info(const PeerResponseInfo& info, Time now) {
+  const http::CacheStatus& status = info.status;
+  const std::string freshness = info.freshness ? write_freshness(*info.freshness, now) : "";
   http::Fields fields;
-  fields.add(kAccountField,
+  fields.add(kResponseInfoField,
              fmt::format("{} {} {} {:d} {:d} {:d} {} {:d} {:d} {:d} {} {} {} {} {}",
-                         static_cast<int>(account.outcome), static_cast<int>(status.forward),
+                         static_cast<int>(info.outcome), static_cast<int>(status.forward),
                          status.forward_status, status.stored, status.collapsed, status.generated,
-                         word_for(account.detail), account.detail_is_reason, account.personal,
-                         account.object_bytes.has_value(), account.object_bytes.value_or(0),
-                         account.origin_wait.count(), account.fetch_time.count(),
-                         word_for(freshness), account.variant));
+                         word_for(info.detail), info.detail_is_reason, info.personal,
+                         info.object_bytes.has_value(), info.object_bytes.value_or(0),
+                         info.origin_wait.count(), info.fetch_time.count(), word_for(freshness),
+                         info.variant));
   return fields;
 }
 
 std::optional<PeerResponseInfo> take_response_info(http::Fields& fields, Time now) {
-  Words words(first_value(fields, kAccountField));
-  PeerResponseInfo account{.outcome = words.up_to(telemetry::Outcome::local)};
-  account.status.forward = words.up_to(http::Forward::partial);
-  account.status.forward_status = static_cast<int>(words.number(999));
-  account.status.stored = words.flag();
-  account.status.collapsed = words.flag();
-  account.status.generated = words.flag();
-  account.detail = words.text().substr(0, kLongestDetail);
-  account.detail_is_reason = words.flag();
-  account.personal = words.flag();
+  Words words(first_value(fields, kResponseInfoField));
+  PeerResponseInfo info{.outcome = words.up_to(telemetry::Outcome::local)};
+  info.status.forward = words.up_to(http::Forward::partial);
+  info.status.forward_status = static_cast<int>(words.number(999));
+  info.status.stored = words.flag();
+  info.status.collapsed = words.flag();
+  info.status.generated = words.flag();
+  info.detail = words.text().substr(0, kLongestDetail);
+  info.detail_is_reason = words.flag();
+  info.personal = words.flag();
   const bool has_size = words.flag();
-  if (const std::uint64_t size = words.number(); has_size) account.object_bytes = size;
-  account.origin_wait = words.duration();
-  account.fetch_time = words.duration();
-  account.freshness = read_freshness(words.text(), now);
+  if (const std::uint64_t size = words.number(); has_size) info.object_bytes = size;
+  info.origin_wait = words.duration();
+  info.fetch_time = words.duration();
+  info.freshness = read_freshness(words.text(), now);
   if (!words.good()) return std::nullopt;
-  account.variant = words.number();  // Zero if it is missing.
+  info.variant = words.number();  // Zero if it is missing.
   fields = http::end_to_end(after_first(fields));
-  return account;
+  return info;
 }
 
 std::string write_rpc(std::string_view target, std::string_view body) {

@@ -11,7 +11,7 @@
 #include "server/net/exchange.hpp"
 #include "server/telemetry/report.hpp"
 
-// What peers say to each other, in HTTP/1.1, once they have greeted. A client's request and its
+// What peers say to each other, in HTTP/1.1, after the handshake. A client's request and its
 // response each get one field in first place. Only that place counts, so a client or an origin that
 // uses the same name changes nothing. A later release may add words at the end of either.
 namespace larder::cluster {
@@ -27,14 +27,15 @@ struct PeerRequestInfo {
 };
 
 // `request` with its end-to-end fields, ready to be sent.
-std::string write_request(const http::Request& request, const PeerRequestInfo& asking);
-// Makes `request` the client's again. Unset if it is no client's.
+std::string write_request(const http::Request& request, const PeerRequestInfo& info);
+// Removes the first field, leaving `request` as the client sent it. Unset if that field is missing
+// or malformed.
 std::optional<PeerRequestInfo> take_request_info(http::Request& request);
 
-// How the owner came by its response. One without this is a refusal.
+// How the owner came by its response. A response without this means that it refused the request.
 struct PeerResponseInfo {
   telemetry::Outcome outcome = telemetry::Outcome::error;
-  http::CacheStatus status;  // Its `detail` is not set: see the next.
+  http::CacheStatus status;  // Its `detail` is not set, as the next member owns that text.
   std::string detail;
   bool detail_is_reason = false;
   bool personal = false;  // Nothing is stored for the key, and nothing is likely to be.
@@ -46,11 +47,11 @@ struct PeerResponseInfo {
 };
 
 // Times travel as distances from `now`, so the nodes' clocks need not agree.
-http::Fields write_response_info(const PeerResponseInfo& account, Time now);
+http::Fields write_response_info(const PeerResponseInfo& info, Time now);
 // Leaves `fields` with the end-to-end fields of the response itself.
 std::optional<PeerResponseInfo> take_response_info(http::Fields& fields, Time now);
 
-// The requests that nodes make for themselves. Each is a POST.
+// The RPCs between nodes. Each is a POST.
 inline constexpr std::string_view kHello = "/hello";  // The body is the caller's name.
 inline constexpr std::string_view kStanding = "/standing";
 inline constexpr std::string_view kPurge = "/purge";  // A PurgeBatch, answered once it is durable.

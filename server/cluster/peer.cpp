@@ -7,7 +7,7 @@
 namespace larder::cluster {
 namespace {
 
-constexpr std::size_t kBytesInADelivery = 256 * kKiB;
+constexpr std::size_t kBytesPerBatch = 256 * kKiB;
 
 HostPort address_in(const std::string& name) {
   try {
@@ -17,10 +17,10 @@ HostPort address_in(const std::string& name) {
   }
 }
 
-net::Task<> introduce(upstream::Pool& pool, PeerPtr peer) {
-  const std::shared_ptr<const Link> link = peer->way().link;
+net::Task<> send_hello(upstream::Pool& pool, PeerPtr peer) {
+  const std::shared_ptr<const Link> link = peer->target().link;
   Call call(pool, std::move(peer), link->settings.connect_timeout);
-  call.blame_nobody();
+  call.ignore_failures();
   co_await call.run_rpc(write_rpc(kHello, link->self));
 }
 
@@ -40,32 +40,32 @@ Link::Link(config::Cluster cluster)
 bool Peer::set_link(std::shared_ptr<const Link> link) {
   {
     const std::lock_guard lock(mutex_);
-    if (link == way_.link) return false;
+    if (link == target_.link) return false;
     const ServerUrl url{link->settings.tls, address_in(name_)};
-    way_.server =
+    target_.server =
         std::make_shared<upstream::Server>(url, link->pooling, home_.loop().clock(), dns_);
-    way_.link = std::move(link);
-    if (!owed_.empty() || owed_expiry_) start_tending();
+    target_.link = std::move(link);
+    if (!queue_.empty() || expiry_queued_) start_probing();
   }
   retry_now();
   return true;
 }
 
-Peer::Way Peer::way() const {
+Peer::Target Peer::target() const {
   const std::lock_guard lock(mutex_);
-  return way_;
+  return target_;
 }
 
 void Peer::mark_down(std::string_view cause) {
   const std::lock_guard lock(mutex_);
   answers_ = false;
   if (up_.exchange(false)) log::warning("peer {} is down: {}", name_, cause);
-  start_tending();
+  start_probing();
 }
 
 void Peer::suspect() {
   const std::lock_guard lock(mutex_);
-  if (home_.loop().clock().monotonic() >= next_probe_) start_tending();
+  if (home_.loop().clock().monotonic() >= next_probe_) start_probing();
 }
 
 void Peer::retry_now() {
@@ -74,52 +74,52 @@ void Peer::retry_now() {
 
 void Peer::say_hello() {
   home_.loop().post([&home = home_, weak = weak_from_this()] {
-    if (PeerPtr peer = weak.lock()) home.loop().spawn(introduce(home, std::move(peer)));
+    if (PeerPtr peer = weak.lock()) home.loop().spawn(send_hello(home, std::move(peer)));
   });
 }
 
 void Peer::enqueue(std::span<const PurgePtr> purges) {
   const std::lock_guard lock(mutex_);
-  add_owed(purges);
-  start_tending();
+  add_to_queue(purges);
+  start_probing();
 }
 
-void Peer::owe_expiry() {
+void Peer::enqueue_expiry() {
   const std::lock_guard lock(mutex_);
-  owed_expiry_ = true;
-  start_tending();
+  expiry_queued_ = true;
+  start_probing();
 }
 
 void Peer::await_delivery() {
   const std::lock_guard lock(mutex_);
-  if (tending_) up_ = false;
+  if (probing_) up_ = false;
 }
 
-std::size_t Peer::owed() const {
+std::size_t Peer::queue_length() const {
   const std::lock_guard lock(mutex_);
-  return sending_.purges.size() + owed_.size() + (sending_.expire_all || owed_expiry_ ? 1 : 0);
+  return sending_.purges.size() + queue_.size() + (sending_.expire_all || expiry_queued_ ? 1 : 0);
 }
 
 PurgeBatch Peer::queued() const {
   const std::lock_guard lock(mutex_);
   PurgeBatch batch = sending_;
-  batch.expire_all = batch.expire_all || owed_expiry_;
-  batch.purges.insert(batch.purges.end(), owed_.begin(), owed_.end());
+  batch.expire_all = batch.expire_all || expiry_queued_;
+  batch.purges.insert(batch.purges.end(), queue_.begin(), queue_.end());
   return batch;
 }
 
-void Peer::add_owed(std::span<const PurgePtr> purges) {
-  owed_.insert(owed_.end(), purges.begin(), purges.end());
-  if (owed_.size() <= way_.link->settings.purge_log) return;
-  owed_.clear();
-  owed_expiry_ = true;
+void Peer::add_to_queue(std::span<const PurgePtr> purges) {
+  queue_.insert(queue_.end(), purges.begin(), purges.end());
+  if (queue_.size() <= target_.link->settings.purge_log) return;
+  queue_.clear();
+  expiry_queued_ = true;
 }
 
-PurgeBatch Peer::take_owed() {
+PurgeBatch Peer::take_batch() {
   const std::lock_guard lock(mutex_);
-  sending_.expire_all = std::exchange(owed_expiry_, false);
-  for (std::size_t bytes = 0; !owed_.empty() && bytes < kBytesInADelivery; owed_.pop_front()) {
-    bytes += sending_.purges.emplace_back(std::move(owed_.front()))->text.size() + 1;
+  sending_.expire_all = std::exchange(expiry_queued_, false);
+  for (std::size_t bytes = 0; !queue_.empty() && bytes < kBytesPerBatch; queue_.pop_front()) {
+    bytes += sending_.purges.emplace_back(std::move(queue_.front()))->text.size() + 1;
   }
   return sending_;
 }
@@ -129,38 +129,38 @@ void Peer::end_delivery(bool delivered) {
   const PurgeBatch sent = std::exchange(sending_, {});
   answers_ = delivered;
   if (delivered) return;
-  owed_expiry_ = owed_expiry_ || sent.expire_all;
-  add_owed(sent.purges);
+  expiry_queued_ = expiry_queued_ || sent.expire_all;
+  add_to_queue(sent.purges);
 }
 
-void Peer::start_tending() {
-  if (std::exchange(tending_, true)) return;
+void Peer::start_probing() {
+  if (std::exchange(probing_, true)) return;
   home_.loop().post([&home = home_, weak = weak_from_this(), pause = !up_] {
-    home.loop().spawn(tend(weak, home, pause));
+    home.loop().spawn(probe(weak, home, pause));
   });
 }
 
-bool Peer::stop_tending_if_done() {
+bool Peer::stop_probing_if_done() {
   const std::lock_guard lock(mutex_);
-  if (!owed_.empty() || owed_expiry_) return false;
+  if (!queue_.empty() || expiry_queued_) return false;
   answers_ = true;
   if (!up_.exchange(true)) log::info("peer {} is up again", name_);
-  next_probe_ = home_.loop().clock().monotonic() + way_.link->settings.connect_timeout;
-  tending_ = false;
+  next_probe_ = home_.loop().clock().monotonic() + target_.link->settings.connect_timeout;
+  probing_ = false;
   return true;
 }
 
 net::Task<bool> Peer::deliver() {
   std::string failure;
   try {
-    std::string request = write_rpc(kPurgeBatch, write_batch(take_owed()));
-    Call call(home_, shared_from_this(), way().link->settings.connect_timeout);
-    const RpcResult said = co_await call.run_rpc(std::move(request));
-    if (said.status != 200) {
-      failure = said.status == 0 ? "it did not answer a probe" : "its store is not answering";
+    std::string request = write_rpc(kPurgeBatch, write_batch(take_batch()));
+    Call call(home_, shared_from_this(), target().link->settings.connect_timeout);
+    const RpcResult result = co_await call.run_rpc(std::move(request));
+    if (result.status != 200) {
+      failure = result.status == 0 ? "it did not answer a probe" : "its store is not answering";
     }
   } catch (const std::exception& error) {
-    // Nothing would start the probes again if this ended them.
+    // An exception must not end the probe loop, since nothing would start it again.
     failure = fmt::format("this node cannot call it: {}", error.what());
   }
   const bool delivered = failure.empty();
@@ -169,19 +169,20 @@ net::Task<bool> Peer::deliver() {
   co_return delivered;
 }
 
-// It holds the peer only while it talks to it, so one that has left the ring is soon forgotten.
-net::Task<> Peer::tend(std::weak_ptr<Peer> tended, upstream::Pool& home, bool after_a_pause) {
-  for (PeerPtr peer; !home.loop().stopping() && (peer = tended.lock());) {
-    if (std::exchange(after_a_pause, false)) {
+// Sends the queued purges, or an empty batch as a probe, until the peer has taken them all. The
+// pointer is weak, so that the loop ends soon after the peer has left the ring.
+net::Task<> Peer::probe(std::weak_ptr<Peer> weak_peer, upstream::Pool& home, bool wait_first) {
+  for (PeerPtr peer; !home.loop().stopping() && (peer = weak_peer.lock());) {
+    if (std::exchange(wait_first, false)) {
       const std::shared_ptr<net::Signal> retry = peer->retry_;
-      const Duration interval = peer->way().link->settings.retry_interval;
+      const Duration interval = peer->target().link->settings.retry_interval;
       peer.reset();
       co_await retry->wait(interval);
       continue;
     }
     const bool delivered = co_await peer->deliver();
-    if (delivered && peer->stop_tending_if_done()) co_return;
-    after_a_pause = !delivered;
+    if (delivered && peer->stop_probing_if_done()) co_return;
+    wait_first = !delivered;
   }
 }
 

@@ -25,7 +25,7 @@ struct Link {
 // thread may call it. Probes and deliveries run on the loop of `home`, one at a time.
 class Peer : public std::enable_shared_from_this<Peer> {
  public:
-  struct Way {
+  struct Target {
     std::shared_ptr<const Link> link;
     std::shared_ptr<upstream::Server> server;  // Its port is 0 if the name is no address.
   };
@@ -35,15 +35,15 @@ class Peer : public std::enable_shared_from_this<Peer> {
       : name_(std::move(name)),
         home_(home),
         dns_(dns),
-        owed_(queued.purges.begin(), queued.purges.end()),
-        owed_expiry_(queued.expire_all) {}
+        queue_(queued.purges.begin(), queued.purges.end()),
+        expiry_queued_(queued.expire_all) {}
 
   const std::string& name() const { return name_; }
-  // True if it is a new one.
+  // True if the link differs from the last one.
   bool set_link(std::shared_ptr<const Link> link);
-  Way way() const;
+  Target target() const;
 
-  // True until it fails, and again once it has answered a probe and taken all that it is owed.
+  // True until it fails, and again once it has answered a probe and taken its queued purges.
   bool up() const { return up_; }
   // False from a failure until it answers a probe, which can be well before it is up.
   bool answers() const { return answers_; }
@@ -52,27 +52,28 @@ class Peer : public std::enable_shared_from_this<Peer> {
   void suspect();
   // Cuts short the wait for the next probe, if it is down.
   void retry_now();
-  // Tells it that this node has started. Failure is no news: nodes start in any order.
+  // Tells it that this node has started. A failure is ignored, since nodes start in any order.
   void say_hello();
 
-  // To be delivered as soon as it answers. If too many wait, it is told to expire all that it
-  // holds.
+  // Queues purges until it answers. If too many wait, one order to expire all that it holds takes
+  // their place.
   void enqueue(std::span<const PurgePtr> purges);
-  void owe_expiry();
-  // Keeps it out of use until it has taken what it is owed, if it is owed anything.
+  // Queues that order.
+  void enqueue_expiry();
+  // Keeps it out of use until its queue is empty.
   void await_delivery();
   // These include the purges that are on their way to it.
-  std::size_t owed() const;
+  std::size_t queue_length() const;
   PurgeBatch queued() const;
 
  private:
-  static net::Task<> tend(std::weak_ptr<Peer> tended, upstream::Pool& home, bool after_a_pause);
+  static net::Task<> probe(std::weak_ptr<Peer> weak_peer, upstream::Pool& home, bool wait_first);
   net::Task<bool> deliver();
-  void start_tending();
-  bool stop_tending_if_done();
-  PurgeBatch take_owed();
+  void start_probing();
+  bool stop_probing_if_done();
+  PurgeBatch take_batch();
   void end_delivery(bool delivered);
-  void add_owed(std::span<const PurgePtr> purges);
+  void add_to_queue(std::span<const PurgePtr> purges);
 
   const std::string name_;
   upstream::Pool& home_;
@@ -82,12 +83,12 @@ class Peer : public std::enable_shared_from_this<Peer> {
   std::atomic<bool> answers_{true};
 
   mutable std::mutex mutex_;
-  Way way_;
-  bool tending_ = false;
+  Target target_;
+  bool probing_ = false;
   Duration next_probe_ = Duration::min();
-  std::deque<PurgePtr> owed_;
-  bool owed_expiry_ = false;
-  PurgeBatch sending_;  // Taken from the two above, and not confirmed yet.
+  std::deque<PurgePtr> queue_;
+  bool expiry_queued_ = false;
+  PurgeBatch sending_;  // Taken from the queue, and not yet confirmed.
 };
 
 using PeerPtr = std::shared_ptr<Peer>;

@@ -14,7 +14,7 @@ namespace {
 
 using net::Task;
 
-// In a larger cluster, an unsafe request waits only for the key's owner and its stand-in. The
+// In a larger cluster, an unsafe request waits only for the key's owner and its successor. The
 // others hear a moment later, in batches.
 constexpr std::size_t kMostAwaited = 8;
 
@@ -25,7 +25,7 @@ Task<bool> purge_here_durably(net::Loop& loop, ClusterState& cluster, const Link
   co_return co_await saving.get();
 }
 
-// This node's routes have the last word on its keys.
+// The sender's routes may differ, so the purge is normalised again by this node's.
 std::optional<cache::Purge> as_keyed_here(ClusterState& cluster, const cache::Purge& purge) {
   try {
     return cache::normalised(*cluster.controller.site(), purge);
@@ -35,8 +35,8 @@ std::optional<cache::Purge> as_keyed_here(ClusterState& cluster, const cache::Pu
   }
 }
 
-// With etcd they read the log.
-void owe_to_the_unlisted(const View& view, const PurgeBatch& batch) {
+// With etcd nothing is queued, since a node that returns reads the purge log.
+void enqueue_for_absent(const View& view, const PurgeBatch& batch) {
   if (view.settings().etcd) return;
   for (const View::Absent& absent : view.absent) absent.peer->enqueue(batch.purges);
 }
@@ -47,13 +47,13 @@ Task<> save_queues(net::Loop& loop, QueueFile& file) {
   co_await saved->join();
 }
 
-void make_up_for_lost_purges(ClusterState& cluster, const View& view) {
+void recover_from_lost_purges(ClusterState& cluster, const View& view) {
   const bool has_etcd = view.settings().etcd.has_value();
   log::warning("this node missed more purges than a peer could keep: all that it holds is {}",
                has_etcd ? "stale" : "dropped");
   cluster.cache.never_stale_until = cluster.clock.now();
   if (has_etcd) return expire_here(cluster, {});
-  // A list keeps no state, so a restart would forget that these must not be served stale.
+  // Without etcd the objects are dropped, since a restart would forget not to serve them stale.
   cluster.hot_copies.clear(cluster.clock.monotonic());
   cluster.cache.store.purge(store::PurgeKind::prefix, "", false, {});
 }
@@ -62,7 +62,7 @@ void make_up_for_lost_purges(ClusterState& cluster, const View& view) {
 
 void purge_here(ClusterState& cluster, const Link& link, const cache::Purge& purge,
                 const Host::OnDurable& done) {
-  // First, so that a fill is held either by this or by its fence.
+  // This comes first, so that either this record or the purge fence stops a fill under way.
   cluster.recent_purges.note(purge, cluster.clock.monotonic(),
                              link.settings.purge_timeout + link.settings.hot_ttl);
   cache::apply_purge(cluster.cache.store, purge, done);
@@ -88,14 +88,14 @@ bool has_room_for(ClusterState& cluster, const PurgeBatch& batch) {
 
 Task<bool> apply_batch(net::Loop& loop, ClusterState& cluster, ViewPtr view,
                        const PurgeBatch& batch, bool durably) {
-  // The log does not stand in for the purge itself: it waits for no disk, and a restore of etcd
-  // gives old positions to new purges.
+  // The batch is applied even if the log had the same purges. Catching up waits for no disk, and a
+  // restore of etcd gives old positions to new purges.
   co_await catch_up(loop, *view->coordinator, batch.position);
-  if (batch.expire_all) make_up_for_lost_purges(cluster, *view);
+  if (batch.expire_all) recover_from_lost_purges(cluster, *view);
   if (durably) {
-    // The purging node may never have listed those that this one has dropped.
+    // The sender may not know the peers that have left this node's list, so they are queued here.
     ++cluster.cache.purges_asked;
-    owe_to_the_unlisted(*view, batch);
+    enqueue_for_absent(*view, batch);
   }
   bool durable = true;
   for (const PurgePtr& sent : batch.purges) {
@@ -130,7 +130,8 @@ Task<cache::PurgeResult> purge_everywhere(upstream::Pool& pool, ClusterState& cl
   for (const std::string& name : logged.members) {
     if (name == view->link->self) continue;
     PeerPtr peer = view->peer_named(name);  // Null if it has only just joined.
-    // A logged purge tries a peer that is down too: without its word, the answer waits a lease.
+    // A logged purge is also sent to a peer that is down, since the answer must wait for a whole
+    // lease unless that peer confirms.
     if (peer && (peer->answers() || is_logged)) {
       peers.push_back(std::move(peer));
       continue;
@@ -138,9 +139,9 @@ Task<cache::PurgeResult> purge_everywhere(upstream::Pool& pool, ClusterState& cl
     if (peer) peer->enqueue(batch.purges);
     result.unreached.push_back(name);
   }
-  owe_to_the_unlisted(*view, batch);
+  enqueue_for_absent(*view, batch);
   std::string request = write_rpc(kPurge, write_batch(batch));
-  // The others hear of it while this node's disk works.
+  // The peers are asked while this node's own purge is being written to disk.
   const auto durable = std::make_shared<std::atomic<bool>>(true);
   const auto saved = net::Signal::make(loop);
   const Host::OnDurable on_saved = [durable, saved](bool on_disk) {
@@ -179,14 +180,15 @@ Task<> invalidate_everywhere(upstream::Pool& pool, ClusterState& cluster, ViewPt
     purge_here(cluster, *view->link, purge, {});
     batch.purges.push_back(std::make_shared<const cache::Purge>(std::move(purge)));
   }
-  // Any node may hold a copy: a hot one, or from a time when it owned the key or stood in.
+  // Any node may hold a copy: a hot one, or from a time when it owned the key or took over.
   const bool is_small = view->peers.size() <= kMostAwaited;
   std::array<const ring::Member*, 2> first_two{};
-  const auto in_line = view->ring->owners(ring::key_hash(key), first_two);
+  const auto first_owners = view->ring->owners(ring::key_hash(key), first_two);
   std::vector<PeerPtr> awaited;
   for (const PeerPtr& peer : view->others()) {
-    const bool is_in_line = std::ranges::count(in_line, peer->name(), &ring::Member::name) > 0;
-    if (peer->up() && (is_small || is_in_line)) {
+    const bool is_first_owner =
+        std::ranges::count(first_owners, peer->name(), &ring::Member::name) > 0;
+    if (peer->up() && (is_small || is_first_owner)) {
       awaited.push_back(peer);
     } else {
       peer->enqueue(batch.purges);

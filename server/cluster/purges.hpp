@@ -5,14 +5,14 @@
 // Purges, on this node and from it to the others. Each Purge here is normalised.
 namespace larder::cluster {
 
-// On this node alone, as is the next. `done` may be empty.
+// These two act on this node alone. `done` may be empty.
 void purge_here(ClusterState& cluster, const Link& link, const cache::Purge& purge,
                 const Host::OnDurable& done);
 void expire_here(ClusterState& cluster, const Host::OnDurable& done);
 
 // Whether all purges up to `position` hold here, after a short wait if need be.
 net::Task<bool> catch_up(net::Loop& loop, Coordinator& coordinator, Position position);
-// False if the store has no room for the marks of these. The peer then keeps them, and tries again.
+// False if the store has no room for the batch's purge marks. The sender then tries again.
 bool has_room_for(ClusterState& cluster, const PurgeBatch& batch);
 // Carries out what a peer sent. With `durably`, false if that is not on disk.
 net::Task<bool> apply_batch(net::Loop& loop, ClusterState& cluster, ViewPtr view,

@@ -17,7 +17,8 @@ class RecentPurges {
  public:
   explicit RecentPurges(std::size_t most = 1 << 16) : most_(most) {}
 
-  // `purge` is normalised. It is kept for `race` at least, if need be as a purge of everything.
+  // `purge` is normalised. If the table overflows and it is pushed out, it counts as a purge of
+  // everything until it is `race` old.
   void note(const cache::Purge& purge, Duration now, Duration race);
   // Whether a purge may cover a response for which the origin was asked at `asked`.
   bool cover(std::string_view key, std::span<const std::string> tags, Duration asked,

@@ -16,7 +16,7 @@ struct View {
 
   struct Absent {
     PeerPtr peer;
-    Duration owed_until;  // Monotonic.
+    Duration queued_until;  // Monotonic.
   };
 
   const config::Cluster& settings() const { return link->settings; }
@@ -27,7 +27,7 @@ struct View {
     const ring::Member* member = ring->find(name);
     return member != nullptr ? peer(*member) : nullptr;
   }
-  // The same, but also one that is absent.
+  // Like peer_named(), but it also finds an absent peer.
   PeerPtr known_peer(std::string_view name) const {
     for (const Absent& one : absent) {
       if (one.peer->name() == name) return one.peer;
@@ -48,11 +48,11 @@ struct View {
   RingPtr ring;
   const ring::Member* self = nullptr;  // Null if it is not in the ring.
   std::vector<PeerPtr> peers;          // In the order of the ring's members.
-  std::vector<double> shares;          // Likewise.
+  std::vector<double> shares;          // In the same order.
   std::vector<Earlier> earlier;        // The latest first.
-  // Those that have lately left the ring, and may come back with what they stored.
+  // Peers that have lately left the ring, and may come back with what they stored.
   std::vector<Absent> absent;
-  QueueFile* queue_file = nullptr;  // Null with etcd, whose log does that job.
+  QueueFile* queue_file = nullptr;  // Null with etcd, whose log keeps the purges.
   bool keeps_hot_copies = false;
   bool is_balanced = false;
 };

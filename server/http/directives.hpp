@@ -33,12 +33,12 @@ RequestDirectives request_directives(FieldsView request);
 
 // As a shared cache reads them. Views point into the fields.
 struct ResponseDirectives {
-  std::optional<Duration> max_age;  // Zero if malformed, as is the next.
+  std::optional<Duration> max_age;  // This and `s_maxage` are zero if malformed.
   std::optional<Duration> s_maxage;
   std::optional<Duration> stale_while_revalidate;
   std::optional<Duration> stale_if_error;
   bool no_store = false;
-  bool no_cache = false;  // Without field names, as is the next.
+  bool no_cache = false;  // This and `is_private` are not set by a directive with field names.
   bool is_private = false;
   bool is_public = false;
   bool must_revalidate = false;

@@ -33,7 +33,7 @@ struct Freshness {
   // Neither is set in what release 0.1.0 stored, which did not look.
   bool fetched_with_cookie = false;
   bool fetched_without_cookie = false;
-  std::uint32_t rules_id = 0;  // Of the StorageRules that it was judged by. Zero is unknown.
+  std::uint32_t rules_id = 0;  // Of the StorageRules that it was checked against. Zero is unknown.
 
   Duration age(Time now) const;
   // Negative once stale.
@@ -42,8 +42,7 @@ struct Freshness {
   // When it can neither be served nor revalidated: Time::max() if it has a validator.
   Time useless_after() const;
 
-  // Each use needs the origin's word, so not even clients that waited for this response's fill may
-  // be given it unasked.
+  // Each use must be validated with the origin, even by clients that waited for its fill.
   bool validates_every_use() const { return must_revalidate && lifetime == Duration(0); }
 
   Reuse reuse(const RequestDirectives& request, Time now) const;

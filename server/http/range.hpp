@@ -21,7 +21,7 @@ class RangeList {
   const Range& operator[](std::size_t index) const { return ranges_[index]; }
   std::size_t size() const { return size_; }
   bool empty() const { return size_ == 0; }
-  // There must be room.
+  // The list must not be full.
   void push_back(const Range& range) { ranges_.at(size_++) = range; }
 
  private:

@@ -54,7 +54,7 @@ void set_stale_rules(Freshness& freshness, const ResponseDirectives& directives,
     freshness.must_revalidate = true;
     return;
   }
-  // s-maxage implies proxy-revalidate, and a response that was never fresh may well be personal.
+  // s-maxage implies proxy-revalidate, and a response that was never fresh may well be private.
   // Only the origin's own word allows serving either of them stale.
   const bool guarded = directives.s_maxage || freshness.lifetime == kZero;
   freshness.stale_while_revalidate =
@@ -70,7 +70,7 @@ Time in_whole_seconds(Time time) {
   return std::chrono::floor<std::chrono::seconds>(time);
 }
 
-// Sets all that a route's rules have a say in.
+// Sets the parts of the freshness that depend on a route's rules.
 void apply_rules(Freshness& freshness, const ResponseDirectives& directives, FieldsView fields,
                  Time date, const StorageRules& rules) {
   const auto stated = stated_lifetime(directives, fields, date);

@@ -29,9 +29,9 @@ enum class NotStorable {
 // "no-store", "private", "set-cookie" and so on: a token, fit for Cache-Status and metric labels.
 std::string_view to_string(NotStorable refusal);
 
-// A route's say.
+// A route's settings for what is stored, and for how long.
 struct StorageRules {
-  std::optional<Duration> default_ttl;  // Unset, a tenth of the time since Last-Modified.
+  std::optional<Duration> default_ttl;  // If unset, a tenth of the time since Last-Modified.
   std::optional<Duration> max_ttl;
   Duration stale_while_revalidate{0};
   Duration stale_if_error{0};

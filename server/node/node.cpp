@@ -238,8 +238,8 @@ class Node::Parts {
     status.store = store_->stats();
     for (const cache::Route& route : site->routes) {
       for (const auto& server : route.upstream->servers()) {
-        status.origins.push_back(
-            {route.name, server->url().to_string(), server->healthy(), server->places.taken()});
+        status.origins.push_back({route.name, server->url().to_string(), server->healthy(),
+                                  server->connection_limit.in_use()});
       }
     }
     return status;

@@ -32,7 +32,7 @@ Fetch::Fetch(Pool& pool, std::shared_ptr<Upstream> upstream, Request request, st
       client_(pool.loop(), [this](Duration /*silence*/) { return time_granted_for_upload(); }) {}
 
 Fetch::~Fetch() {
-  const bool reusable = place_ && failure_ == Failure::none && client_.is_reusable() &&
+  const bool reusable = permit_ && failure_ == Failure::none && client_.is_reusable() &&
                         (upload_ == Upload::none || upload_ == Upload::complete);
   if (reusable)
     pool_.keep(std::move(client_.connection()), upstream_->settings(), response().fields);
@@ -41,14 +41,14 @@ Fetch::~Fetch() {
 
 void Fetch::release() {
   client_.connection().reset();
-  place_.reset();
-  upload_place_.reset();
+  permit_.reset();
+  upload_permit_.reset();
 }
 
 void Fetch::become_stream() {
   is_stream_ = true;
   connection().stop_counting();
-  place_.reset();
+  permit_.reset();
 }
 
 void Fetch::abandon(std::string_view why) {
@@ -56,7 +56,7 @@ void Fetch::abandon(std::string_view why) {
   cancel();
   failure_ = Failure::abandoned;
   if (server_) {
-    server_->warn(Server::Trouble::abandoned,
+    server_->warn(Server::Warning::abandoned,
                   fmt::format("gave up a fetch that no client was reading, as {}", why));
   }
 }
@@ -97,22 +97,22 @@ Task<bool> Fetch::read_head() {
   co_return failure_ == Failure::none;
 }
 
-Task<bool> Fetch::take_places() {
+Task<bool> Fetch::acquire_permits() {
   if (request_.body_source != nullptr) {
-    upload_place_ = co_await server_->upload_places.take(pool_.loop(), read_timeout_);
-    if (!upload_place_) co_return false;
+    upload_permit_ = co_await server_->upload_limit.acquire(pool_.loop(), read_timeout_);
+    if (!upload_permit_) co_return false;
   }
-  place_ = co_await server_->places.take(pool_.loop(), read_timeout_);
-  co_return place_ != nullptr;
+  permit_ = co_await server_->connection_limit.acquire(pool_.loop(), read_timeout_);
+  co_return permit_ != nullptr;
 }
 
 Task<Failure> Fetch::try_server() {
   sent_ = false;
   if (!probing_) {
-    const bool admitted = co_await take_places();
+    const bool admitted = co_await acquire_permits();
     if (client_.cancelled()) co_return Failure::abandoned;
     if (!admitted) {
-      server_->warn(Server::Trouble::busy,
+      server_->warn(Server::Warning::busy,
                     fmt::format("a request waited in vain, as max_connections of {} is reached",
                                 upstream_->settings().max_connections));
       co_return Failure::busy;
@@ -120,7 +120,7 @@ Task<Failure> Fetch::try_server() {
     client_.connection() = pool_.take(*server_);
   }
   if (client_.connection()) {
-    // The origin may have closed it just as the request left.
+    // The origin may have closed the idle connection just as the request left.
     failure_ = co_await exchange();
     if (failure_ != Failure::closed || !may_repeat()) co_return failure_;
     sent_ = false;
@@ -150,7 +150,7 @@ Task<Failure> Fetch::connect() {
 
 Failure Fetch::lack_descriptors() {
   server_->warn(
-      Server::Trouble::descriptors,
+      Server::Warning::descriptors,
       "not asked, as this node has no file descriptor left: raise its limit on open files");
   return Failure::descriptors;
 }
@@ -219,7 +219,7 @@ Task<Failure> Fetch::receive_head() {
 void Fetch::warn_of_bad_head(Failure failure) {
   // The query is left out of the log, since it may hold a secret.
   const std::string_view path = http::path_of(request_.target);
-  server_->warn(Server::Trouble::bad_head,
+  server_->warn(Server::Warning::bad_head,
                 failure == Failure::malformed
                     ? fmt::format("its answer to {} is not valid HTTP", path)
                     : fmt::format("the head of its answer to {} is over limits.header_size, {}",
@@ -241,7 +241,7 @@ Task<net::BodyPiece> Fetch::read_body(Duration timeout) {
 
 Task<> Fetch::upload() {
   std::optional<bool> whole;
-  // Also after an exception, or the request would wait for ever.
+  // This must also run after an exception, or finish_upload() would wait for ever.
   const absl::Cleanup end = [&] {
     if (!whole) break_off_upload(Failure::upload_broken);
     upload_ = whole.value_or(false) ? Upload::complete : Upload::stopped;

@@ -23,7 +23,7 @@ class Fetch {
   Fetch(const Fetch&) = delete;
   Fetch& operator=(const Fetch&) = delete;
 
-  // For a health check: asks this server alone, on a new connection, without waiting for a place.
+  // For a health check: asks this server alone, on a new connection, without a permit.
   void probe(std::shared_ptr<Server> server, Duration timeout);
 
   // The first call sends the request. After an interim response, call it again.
@@ -37,13 +37,13 @@ class Fetch {
   // For a response that may go on for hours: it no longer counts against `max_connections`.
   void become_stream();
   bool is_stream() const { return is_stream_; }
-  // Ends the read under way and all later ones. It resumes no coroutine, and nor does the next.
+  // Ends the read under way and all later ones. It resumes no coroutine.
   void cancel() { client_.cancel(); }
-  // The same as a failure, which is logged with `why`.
+  // Like cancel(), but it also sets failure() and logs `why`.
   void abandon(std::string_view why);
   // Whether requests are queueing for a connection to its server.
-  bool server_is_busy() const { return server_ && server_->places.has_waiters(); }
-  // Once a head has come.
+  bool server_is_busy() const { return server_ && server_->connection_limit.has_waiters(); }
+  // Valid once a head has come.
   Connection& connection() { return *client_.connection(); }
 
   Failure failure() const { return failure_; }
@@ -53,7 +53,7 @@ class Fetch {
   enum class Upload { none, running, complete, stopped };
 
   net::Task<Failure> try_server();
-  net::Task<bool> take_places();
+  net::Task<bool> acquire_permits();
   net::Task<Failure> connect();
   net::Task<Failure> exchange();
   net::Task<Failure> receive_head();
@@ -76,8 +76,8 @@ class Fetch {
   bool probing_ = false;
 
   std::shared_ptr<Server> server_;
-  Places::Place upload_place_;
-  Places::Place place_;
+  ConnectionLimit::Permit upload_permit_;
+  ConnectionLimit::Permit permit_;
   HttpClient client_;
   bool sent_ = false;
   Upload upload_ = Upload::none;

@@ -7,7 +7,7 @@ namespace {
 
 constexpr std::size_t kMaxHead = 64 * kKiB;
 
-// Unset if this node could not ask.
+// Unset if this node lacked a descriptor, which says nothing about the server.
 net::Task<std::optional<bool>> passes(Pool& pool, std::shared_ptr<Upstream> upstream,
                                       std::shared_ptr<Server> server) {
   const config::HealthCheck check = *upstream->settings().health_check;

@@ -6,7 +6,7 @@
 namespace larder::upstream {
 namespace {
 
-constexpr Duration kLookForDescriptor = std::chrono::milliseconds(50);
+constexpr Duration kDescriptorPollInterval = std::chrono::milliseconds(50);
 
 // An origin may announce when it will close, as in "Keep-Alive: timeout=5". A request that crossed
 // the close would fail, and one with a body cannot be sent again.
@@ -66,7 +66,7 @@ net::Task<bool> Pool::await_descriptor(Duration timeout) {
   while (!has_descriptor()) {
     if (close_one()) continue;
     close_idle_client_();
-    const bool running = co_await loop_.sleep(kLookForDescriptor);
+    const bool running = co_await loop_.sleep(kDescriptorPollInterval);
     if (!running || loop_.clock().monotonic() >= give_up) co_return false;
   }
   co_return true;

@@ -14,17 +14,17 @@ class Pool {
   explicit Pool(net::Loop& loop);
 
   net::Loop& loop() const { return loop_; }
-  // The one that was used last, or null.
+  // The most recently used idle connection to `server`, or null.
   std::unique_ptr<Connection> take(Server& server);
-  // `response` is the last that came on it.
+  // `response` is the last that came on the connection. Its Keep-Alive may shorten the idle time.
   void keep(std::unique_ptr<Connection> connection, const config::Origin& settings,
             http::FieldsView response);
 
-  // Before the loop starts. `close_idle_client` frees a descriptor soon, if it can.
+  // Call it before the loop starts. `close_idle_client` frees a descriptor soon, if it can.
   void keep_within(const DescriptorBudget& budget, std::function<void()> close_idle_client);
   // Whether a new connection would leave the reserved descriptors alone.
   bool has_descriptor() const { return !budget_ || budget_->has_room(); }
-  // Closes idle connections until there is one. False after `timeout`.
+  // Closes idle connections until a descriptor is free. False after `timeout`.
   net::Task<bool> await_descriptor(Duration timeout);
 
  private:

@@ -8,15 +8,15 @@ namespace {
 using std::chrono::seconds;
 
 // How long the others are preferred to a server that could not be reached.
-constexpr Duration kShun = seconds(5);
+constexpr Duration kFailTimeout = seconds(5);
 // How soon a name is looked up again when it, or a connection to it, failed.
 constexpr Duration kDnsRetry = seconds(1);
 
 }  // namespace
 
 Server::Server(ServerUrl url, const config::Origin& settings, const Clock& clock, Dns& dns)
-    : places(settings.max_connections),
-      upload_places(std::max(1U, settings.max_connections / 4 * 3)),
+    : connection_limit(settings.max_connections),
+      upload_limit(std::max(1U, settings.max_connections / 4 * 3)),
       url_(std::move(url)),
       settings_(settings),
       clock_(clock),
@@ -48,13 +48,13 @@ net::Task<net::Resolved> Server::addresses(net::Loop& loop) {
   std::unique_lock lock(mutex_);
   renew_if_due();
   if (resolving_ && (resolved_.addresses.empty() || unreachable_)) {
-    const auto place =
+    const auto waiter =
         awaiting_addresses_.insert(awaiting_addresses_.end(), net::Signal::make(loop));
-    net::Signal& signal = **place;
+    net::Signal& signal = **waiter;
     lock.unlock();
     co_await signal.wait(settings_.connect_timeout);
     lock.lock();
-    awaiting_addresses_.erase(place);
+    awaiting_addresses_.erase(waiter);
   }
   net::Resolved resolved = resolved_;
   if (resolved.error.empty()) resolved.error = "the name server did not answer in time";
@@ -70,12 +70,12 @@ bool Server::has_address(const IpAddress& address) {
 bool Server::admit() {
   if (!passing_ || !unreachable_) return passing_;
   const Duration now = clock_.monotonic();
-  Duration until = shunned_until_;
-  return now >= until && shunned_until_.compare_exchange_strong(until, now + kShun);
+  Duration until = avoided_until_;
+  return now >= until && avoided_until_.compare_exchange_strong(until, now + kFailTimeout);
 }
 
-void Server::warn(Trouble kind, std::string_view text) {
-  trouble_logs_.at(static_cast<std::size_t>(kind))
+void Server::warn(Warning kind, std::string_view text) {
+  warning_limits_.at(static_cast<std::size_t>(kind))
       .warning(clock_.monotonic(), fmt::format("origin {}: {}", url_.to_string(), text));
 }
 
@@ -86,7 +86,7 @@ void Server::note_reached() {
 }
 
 void Server::note_unreachable(std::string_view cause) {
-  shunned_until_ = clock_.monotonic() + kShun;
+  avoided_until_ = clock_.monotonic() + kFailTimeout;
   if (!unreachable_.exchange(true)) log::warning("origin {} failed: {}", url_.to_string(), cause);
   const std::lock_guard lock(mutex_);
   if (renew_at_ != Duration::max()) renew_at_ = std::min(renew_at_, resolved_at_ + kDnsRetry);

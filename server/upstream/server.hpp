@@ -12,7 +12,7 @@
 #include "server/net/loop.hpp"
 #include "server/net/resolve.hpp"
 #include "server/net/thread_pool.hpp"
-#include "server/upstream/places.hpp"
+#include "server/upstream/connection_limit.hpp"
 
 namespace larder::upstream {
 
@@ -31,8 +31,8 @@ class Server : public std::enable_shared_from_this<Server> {
 
   const ServerUrl& url() const { return url_; }
 
-  // Old addresses serve while they are renewed, and stay if that fails. Waits only when there are
-  // none, or none could be reached.
+  // Returns the cached addresses, also while a new look-up runs or after it has failed. It waits
+  // for the look-up only if there are none, or none could be reached.
   net::Task<net::Resolved> addresses(net::Loop& loop);
   bool has_address(const IpAddress& address);
 
@@ -44,12 +44,13 @@ class Server : public std::enable_shared_from_this<Server> {
   void note_unreachable(std::string_view cause);
   void note_check(bool passed);
   // Logs why requests fail although it may be up. Each kind has its own rate limit.
-  enum class Trouble { busy, descriptors, bad_head, abandoned };
-  void warn(Trouble kind, std::string_view text);
+  enum class Warning { busy, descriptors, bad_head, abandoned };
+  void warn(Warning kind, std::string_view text);
 
-  Places places;
-  // An upload lasts as long as its client likes, so it needs one of these fewer places too.
-  Places upload_places;
+  ConnectionLimit connection_limit;
+  // An upload lasts as long as its client likes. It needs a permit of this lower limit too, so that
+  // uploads cannot take every connection.
+  ConnectionLimit upload_limit;
   std::atomic<std::uint32_t> open_connections{0};
 
  private:
@@ -68,11 +69,11 @@ class Server : public std::enable_shared_from_this<Server> {
   bool resolving_ = false;
   std::list<std::shared_ptr<net::Signal>> awaiting_addresses_;
 
-  std::array<log::RateLimit, 4> trouble_logs_;
+  std::array<log::RateLimit, 4> warning_limits_;
   std::atomic<bool> unreachable_{false};
-  std::atomic<Duration> shunned_until_{Duration(0)};
+  std::atomic<Duration> avoided_until_{Duration(0)};
   std::atomic<bool> passing_{true};
-  std::uint32_t contrary_checks_ = 0;  // Touched by the health check alone.
+  std::uint32_t contrary_checks_ = 0;  // In a row, against `passing_`. For the health check alone.
 };
 
 }  // namespace larder::upstream

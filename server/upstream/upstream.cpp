@@ -13,15 +13,17 @@ Upstream::Upstream(config::Origin settings, const Clock& clock, Dns& dns)
 }
 
 std::shared_ptr<Server> Upstream::choose(std::span<const Server* const> tried) {
-  const bool takes_turns = settings_.balance == config::Balance::round_robin && servers_.size() > 1;
+  const bool is_round_robin =
+      settings_.balance == config::Balance::round_robin && servers_.size() > 1;
   std::shared_ptr<Server> last_resort;
-  const std::size_t first = takes_turns ? turn_++ : 0;
+  const std::size_t first = is_round_robin ? turn_++ : 0;
   for (std::size_t step = 0; step < servers_.size(); ++step) {
     const auto& server = servers_[(first + step) % servers_.size()];
     if (std::ranges::count(tried, server.get()) > 0) continue;
     if (server->admit()) {
-      // Or the server after one that is down would get its share too.
-      if (takes_turns) turn_ += step;
+      // Skipped servers use up their turns, or the next one would get their share as well as its
+      // own.
+      if (is_round_robin) turn_ += step;
       return server;
     }
     if (!last_resort) last_resort = server;

@@ -2,7 +2,7 @@
 #include <future>
 
 #include "base/error.hpp"
-#include "server/cluster/etcd/witnesses.hpp"
+#include "server/cluster/etcd/quorum_check.hpp"
 #include "tests/etcd/stage.hpp"
 
 namespace larder::test {
@@ -338,10 +338,10 @@ TEST(EtcdTls, BothEndsAreVerified) {
   EXPECT_THROW(stage.c.start(), UserError);
 }
 
-TEST(Witnesses, OnlyAMajorityOfTheRingShowsThatEtcdIsDown) {
+TEST(QuorumCheck, OnlyAMajorityOfTheRingShowsThatEtcdIsDown) {
   const ring::Ring ring({{"a"}, {"b"}, {"c"}, {"d"}});
   const auto is_down = [&](const std::vector<cluster::etcd::Standing>& standings) {
-    return cluster::etcd::Witnesses("a").weigh(ring, standings, false).etcd_is_down;
+    return cluster::etcd::QuorumCheck("a").evaluate(ring, standings, false).etcd_is_down;
   };
   EXPECT_FALSE(is_down({{"b"}}));
   EXPECT_FALSE(is_down({{"b"},
@@ -351,7 +351,7 @@ TEST(Witnesses, OnlyAMajorityOfTheRingShowsThatEtcdIsDown) {
   EXPECT_TRUE(is_down({{"b"}, {"c"}}));
 }
 
-TEST(Witnesses, OnlyThoseWhoWereInTouchSayWhereTheLogEnds) {
+TEST(QuorumCheck, OnlyThoseWhoWereInTouchSayWhereTheLogEnds) {
   using cluster::etcd::Standing;
   const auto weigh = [](const Texts& answers) {
     std::vector<Standing> standings;
@@ -359,7 +359,8 @@ TEST(Witnesses, OnlyThoseWhoWereInTouchSayWhereTheLogEnds) {
       if (const auto standing = Standing::read(answer)) standings.push_back(*standing);
     }
     EXPECT_EQ(standings.size(), answers.size());
-    return cluster::etcd::Witnesses("a").weigh(ring::Ring({{"a"}, {"b"}, {"c"}}), standings, true);
+    return cluster::etcd::QuorumCheck("a").evaluate(ring::Ring({{"a"}, {"b"}, {"c"}}), standings,
+                                                    true);
   };
   const auto lapsed = [](const char* name) {
     return Standing{.name = name, .touch = Standing::Touch::lapsed}.serialise();
@@ -372,21 +373,22 @@ TEST(Witnesses, OnlyThoseWhoWereInTouchSayWhereTheLogEnds) {
                   .is_vouched_for);
 }
 
-TEST(Witnesses, AnEtcdThatIsOnlySlowIsNotLost) {
+TEST(QuorumCheck, AnEtcdThatIsOnlySlowIsNotLost) {
   const std::vector<cluster::etcd::Standing> slow{
       {.name = "b", .contact = cluster::etcd::Standing::Contact::late}};
-  const auto verdict = cluster::etcd::Witnesses("a").weigh(ring::Ring({{"a"}, {"b"}}), slow, false);
-  EXPECT_TRUE(verdict.etcd_is_down);
-  EXPECT_FALSE(verdict.etcd_is_lost);
+  const auto check =
+      cluster::etcd::QuorumCheck("a").evaluate(ring::Ring({{"a"}, {"b"}}), slow, false);
+  EXPECT_TRUE(check.etcd_is_down);
+  EXPECT_FALSE(check.etcd_is_lost);
 }
 
-TEST(Witnesses, AnUnloggedPurgeCountsAsMissedOnceAndOnlyAfterASilenceOrOnAnotherRing) {
+TEST(QuorumCheck, AnUnloggedPurgeCountsAsMissedOnceAndOnlyAfterASilenceOrOnAnotherRing) {
   const ring::Ring ring({{"a"}, {"b"}, {"c"}}, 0);
-  cluster::etcd::Witnesses witnesses("a");
+  cluster::etcd::QuorumCheck quorum("a");
   const auto missed = [&](const std::vector<cluster::etcd::Standing>& standings) {
-    const bool verdict = witnesses.weigh(ring, standings, false).missed_unlogged;
-    witnesses.remember(ring, standings, true);
-    return verdict;
+    const bool check = quorum.evaluate(ring, standings, false).missed_unlogged;
+    quorum.remember(ring, standings, true);
+    return check;
   };
   EXPECT_FALSE(missed({{.name = "b", .unlogged = 1}}));
   EXPECT_FALSE(missed({{"c"}}));

@@ -124,7 +124,7 @@ std::string end_of(std::string_view directory) {
   return end;
 }
 
-std::optional<std::string> Outcome::value(std::size_t get) const {
+std::optional<std::string> TransactionResult::value(std::size_t get) const {
   if (found.at(get).empty()) return std::nullopt;
   return found[get].front().value;
 }
@@ -224,11 +224,11 @@ std::string Client::encode(const Transaction& transaction) const {
   return json::serialize(whole);
 }
 
-net::Task<Outcome> Client::run(const Transaction& transaction) {
+net::Task<TransactionResult> Client::run(const Transaction& transaction) {
   const std::string body = encode(transaction);
   const JsonBody reply = co_await call("kv/txn", body);
-  Outcome outcome{.succeeded = field(reply.value, "/succeeded") == json::value(true),
-                  .revision = number_at(reply.value, "/header/revision")};
+  TransactionResult outcome{.succeeded = field(reply.value, "/succeeded") == json::value(true),
+                            .revision = number_at(reply.value, "/header/revision")};
   if (!outcome.succeeded && !transaction.conditions_.empty()) co_return outcome;
   const json::array& responses = array_at(reply.value, "/responses");
   if (responses.size() != transaction.steps_.size()) throw EtcdError("etcd's answer lacks a step");

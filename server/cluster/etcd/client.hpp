@@ -54,7 +54,7 @@ class Transaction {
 // The end of the range of all keys in `directory`, which ends with a slash.
 std::string end_of(std::string_view directory);
 
-struct Outcome {
+struct TransactionResult {
   bool succeeded = false;
   std::int64_t revision = 0;
   std::vector<std::vector<KeyValue>> found;  // By each get, in order of keys.
@@ -72,7 +72,7 @@ class Client {
   // Throws UserError.
   Client(net::Loop& loop, const config::Etcd& settings);
 
-  net::Task<Outcome> run(const Transaction& transaction);
+  net::Task<TransactionResult> run(const Transaction& transaction);
   net::Task<Lease> grant(Duration time_to_live);
   // False if etcd does not know the lease.
   net::Task<bool> keep_alive(Lease lease);

@@ -54,7 +54,7 @@ class EtcdCoordinator final : public Coordinator {
     session_ = &owned_session_.emplace(loop_, client_, host, config_);
     loop_.post([this] {
       loop_.spawn(run());
-      loop_.spawn(session().keep_watch());
+      loop_.spawn(session().watch_quorum());
     });
     loop_.start("larder-etcd");
     const std::lock_guard lock(mutex_);
@@ -106,7 +106,7 @@ class EtcdCoordinator final : public Coordinator {
 
   net::Task<> run() {
     const absl::Cleanup end = [this] { ended_.set_value(); };
-    co_await session().keep_in_step();
+    co_await session().sync_with_etcd();
   }
 
   bool post(std::function<void()> work) {

@@ -10,7 +10,7 @@
 
 namespace larder::cluster::etcd {
 
-// etcd was not reached, or refused.
+// etcd was not reached, or refused the request.
 class EtcdError : public std::runtime_error {
  public:
   explicit EtcdError(const std::string& what, int grpc_code = 0)
@@ -31,7 +31,7 @@ class Gateway {
   Gateway(net::Loop& loop, config::Etcd settings);
 
   // Stays with one endpoint until it fails, and then tries each of the others once, so the request
-  // must bear being repeated. Throws EtcdError.
+  // must be safe to repeat. Throws EtcdError.
   net::Task<GatewayResponse> post(const std::string& path, const std::string& token,
                                   const std::string& body);
   // The next call goes to the next endpoint.

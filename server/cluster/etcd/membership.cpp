@@ -33,48 +33,48 @@ std::vector<ring::Member> members_in(const std::vector<KeyValue>& found) {
   return members;
 }
 
-net::Task<Membership::View> Membership::renew() {
+net::Task<Membership::Snapshot> Membership::renew() {
   if (lease_ != 0) {
     const bool alive = co_await client_.keep_alive(lease_);
     if (!alive) lease_ = 0;
   }
   if (lease_ == 0) lease_ = co_await client_.grant(time_to_live_);
-  View view = co_await look();
-  if (view.office_is_vacant) {
+  Snapshot snapshot = co_await look();
+  if (snapshot.has_no_leader) {
     Transaction campaign;
     campaign.if_lease(kBalancer, 0).put(kBalancer, self_.name, lease_);
-    const Outcome outcome = co_await client_.run(campaign);
-    view.leads = outcome.succeeded;
-    if (view.leads) view.balancer = self_.name;
+    const TransactionResult outcome = co_await client_.run(campaign);
+    snapshot.leads = outcome.succeeded;
+    if (snapshot.leads) snapshot.balancer = self_.name;
   }
-  co_return view;
+  co_return snapshot;
 }
 
-net::Task<Membership::View> Membership::look() {
+net::Task<Membership::Snapshot> Membership::look() {
   const std::string own_key = kMembers + self_.name;
   Transaction reading;
   reading.get(own_key).get(kBalancer).get(kRingStamp);
-  const Outcome seen = co_await client_.run(reading);
+  const TransactionResult seen = co_await client_.run(reading);
   const auto lease_of = [&](std::size_t get) {
     return seen.found[get].empty() ? 0 : seen.found[get].front().lease;
   };
-  View view{.balancer = seen.value(1).value_or(""),
-            .leads = lease_of(1) == lease_,
-            .office_is_vacant = lease_of(1) == 0,
-            .registered_anew = lease_of(0) != lease_,
-            .ring_stamp = seen.value(2),
-            .revision = seen.revision};
-  if (!view.registered_anew) co_return view;
+  Snapshot snapshot{.balancer = seen.value(1).value_or(""),
+                    .leads = lease_of(1) == lease_,
+                    .has_no_leader = lease_of(1) == 0,
+                    .registered_anew = lease_of(0) != lease_,
+                    .ring_stamp = seen.value(2),
+                    .revision = seen.revision};
+  if (!snapshot.registered_anew) co_return snapshot;
 
   if (registered_under_ == lease_ && lease_of(0) != 0 &&
-      !std::exchange(warned_of_namesake_, true)) {
+      !std::exchange(warned_of_duplicate_, true)) {
     log::error("another node has registered as {}: give each its own cluster.self", self_.name);
   }
   Transaction registration;
   registration.put(own_key, std::to_string(self_.weight), lease_);
   co_await client_.run(registration);
   registered_under_ = lease_;
-  co_return view;
+  co_return snapshot;
 }
 
 net::Task<> Membership::resign() {

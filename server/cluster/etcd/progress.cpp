@@ -27,7 +27,7 @@ void Progress::hear_of(Position position) {
   if (position <= Mark::kLast) position_ = std::max(position_.load(), position);
 }
 
-// The position rises first: what is fetched from a peer after the purge must ask for it there too.
+// The position rises first, so that a later request makes its peer apply this purge too.
 void Progress::apply(const cache::Purge& purge, const Mark& mark) {
   hear_of(mark.position);
   const Host::OnDurable done = track_write();

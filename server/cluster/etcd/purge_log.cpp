@@ -63,7 +63,7 @@ net::Task<> PurgeLog::catch_up() {
     const Mark own = progress_.mark().value_or(Mark());
     Transaction reading;
     reading.get(kPurgeHead).get(entry_key(own.position + 1), end_of(kPurges), kEntriesPerRead);
-    const Outcome seen = co_await client_.run(reading);
+    const TransactionResult seen = co_await client_.run(reading);
     const std::optional<std::string> text = seen.value(0);
     const std::optional<Mark> head = Mark::read(text.value_or(""));
     if (!text) {
@@ -104,7 +104,7 @@ net::Task<bool> PurgeLog::replace_head(const std::optional<std::string>& old, co
   Transaction writing;
   writing.if_value(kPurgeHead, old).put(kPurgeHead, head.serialise());
   writing.erase(kPurges, end_of(kPurges));
-  const Outcome outcome = co_await client_.run(writing);
+  const TransactionResult outcome = co_await client_.run(writing);
   co_return outcome.succeeded;
 }
 
@@ -143,7 +143,7 @@ net::Task<> PurgeLog::append_some() {
   if (head.position > capacity_) writing.erase(kPurges, entry_key(head.position - capacity_ + 1));
   // A node that registers after this reads the log before it serves.
   writing.get(kMembers, end_of(kMembers), ring::Ring::kMaxMembers);
-  const Outcome outcome = co_await client_.run(writing);
+  const TransactionResult outcome = co_await client_.run(writing);
   if (!outcome.succeeded) co_return;
 
   std::vector<std::string> names;

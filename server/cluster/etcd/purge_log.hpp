@@ -31,7 +31,7 @@ class PurgeLog {
   bool enqueue(const std::shared_ptr<Pending>& pending);
   // For a purge that is answered before it is logged: `done` follows when it is on disk.
   void defer(Pending& pending, std::function<void()> done);
-  // Wakes those who wait, in vain.
+  // Wakes the callers that wait for their purges to be logged. The purges stay queued.
   void give_up();
   // Writes the position and the purges that wait, if they have changed.
   void save();
@@ -46,7 +46,7 @@ class PurgeLog {
   PurgeLog(Client& client, StateFiles& files, Host& host, std::size_t capacity,
            const PurgeRecord& saved);
 
-  // False if they continue another log than this node has read.
+  // False if the entries do not follow from the log that this node has read.
   bool apply_entries(const std::vector<KeyValue>& entries, const Mark& head);
   net::Task<bool> replace_head(const std::optional<std::string>& old, const Mark& head);
   net::Task<bool> make_gap(const std::optional<std::string>& old, Position after,

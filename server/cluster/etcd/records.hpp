@@ -54,17 +54,17 @@ struct PurgeRecord {
   std::optional<Mark> mark;  // All purges up to it are durable in the store.
   Time expired_at;
   std::vector<cache::Purge> unlogged;
-  bool overflowed = false;  // There were more than those.
+  bool overflowed = false;  // More purges waited than `unlogged` could hold.
 
   std::string serialise() const;
   static PurgeRecord parse(std::string_view bytes);
 };
 
-// What a node tells another that asks.
+// A node's answer to the quorum check of another.
 struct Standing {
-  // With etcd. It is late while a call takes long, and lost once one has failed.
+  // Contact with etcd is late while a call takes long, and lost once one has failed.
   enum class Contact { lost, late, good };
-  // With the log: whether `position` is its end, or was until its lease ran out. A position from
+  // Whether `position` is the log's end, or was until the node's lease ran out. A position from
   // the disk is neither, since a crash can lose the last second of it.
   enum class Touch { none, lapsed, unbroken };
 

@@ -10,8 +10,8 @@ namespace {
 using std::chrono::milliseconds;
 
 constexpr Duration kLongestTick = milliseconds(1000);
-constexpr Duration kPurgePatience = milliseconds(1900);
-constexpr Duration kReachPatience = milliseconds(900);
+constexpr Duration kPurgeTimeout = milliseconds(1900);
+constexpr Duration kReachTimeout = milliseconds(900);
 constexpr std::size_t kMostWaiters = 16384;
 
 ring::Member member_of(const config::Config& config) {
@@ -35,7 +35,7 @@ Session::Session(net::Loop& loop, Client& client, Host& host, const config::Conf
       shared_(client, files_, host, self_),
       log_(client, files_, host, config.cluster->purge_log),
       progress_(log_.progress()),
-      witnesses_(self_.name),
+      quorum_(self_.name),
       work_(net::Signal::make(loop)),
       summarised_(window_number(system_clock().now(), config.cluster->window)) {
   if (!config.cluster->dispatcher && state_directory(config).empty()) {
@@ -46,7 +46,7 @@ Session::Session(net::Loop& loop, Client& client, Host& host, const config::Conf
 }
 
 // All calls to etcd are made from here, one after another.
-net::Task<> Session::keep_in_step() {
+net::Task<> Session::sync_with_etcd() {
   for (bool last = false; !last && !loop_.stopping();) {
     last = closing_;
     overdue_at_ = now() + lease_ / 4;
@@ -73,7 +73,7 @@ net::Task<> Session::step() {
   }
   try {
     if (leaving_) {
-      give_up_office();
+      step_down();
       co_await membership_.resign();
     }
     if (due && !leaving_) {
@@ -89,59 +89,59 @@ net::Task<> Session::step() {
     co_return;
   }
   wake_waiters();
-  co_await do_chores(due && !leaving_);
+  co_await run_recurring_tasks(due && !leaving_);
 }
 
 net::Task<> Session::check_in() {
   const Duration began = now();
-  view_ = co_await membership_.renew();
-  if (view_.registered_anew || error_ != "") steady_since_ = now();
-  co_await shared_.follow(view_.ring_stamp);
+  snapshot_ = co_await membership_.renew();
+  if (snapshot_.registered_anew || error_ != "") steady_since_ = now();
+  co_await shared_.follow(snapshot_.ring_stamp);
   const bool was_away = !may_serve();
   std::vector<Standing> standings;
   if (was_away) standings = co_await ask_peers();
-  const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, was_away);
-  progress_.hear_of(verdict.furthest);
+  const QuorumCheck::Result check = quorum_.evaluate(shared_.ring(), standings, was_away);
+  progress_.hear_of(check.furthest);
   co_await log_.catch_up();
-  if (verdict.missed_unlogged) {
+  if (check.missed_unlogged) {
     if (!doubting_since_) doubting_since_ = began;
-    if (began < *doubting_since_ + lease_) co_return;  // It will most likely be logged in a moment.
+    if (began < *doubting_since_ + lease_) co_return;  // The purge will most likely be logged soon.
     progress_.cover(0, "another node holds a purge that it cannot log");
   }
   doubting_since_.reset();
-  witnesses_.forget();
+  quorum_.forget();
   in_touch_ = true;
   trust_from(began);
 }
 
 // Each of these can fail alone while etcd answers reads, as when it is full or denies it.
-net::Task<> Session::do_chores(bool checked_in) {
-  stalled_ = false;
-  if (!view_.leads) give_up_office();
+net::Task<> Session::run_recurring_tasks(bool checked_in) {
+  task_unanswered_ = false;
+  if (!snapshot_.leads) step_down();
   if (log_.has_work()) {
     const bool appended = co_await attempt(appending_, append_purges());
     if (!appended) log_.give_up();
   }
   if (!checked_in) co_return;
-  if (view_.leads) co_await lead();
+  if (snapshot_.leads) co_await lead();
   const std::int64_t window = window_number(system_clock().now(), config_.cluster->window);
   if (std::exchange(summarised_, window) != window) co_await attempt(summarising_, send_summary());
 }
 
-net::Task<bool> Session::attempt(Chore& chore, net::Task<> work) {
-  if (stalled_) co_return false;
+net::Task<bool> Session::attempt(RecurringTask& task, net::Task<> work) {
+  if (task_unanswered_) co_return false;
   std::string cause;
   try {
     co_await work;
-    chore.failure.drop();
+    task.failure.clear();
     co_return true;
   } catch (const EtcdError& failure) {
-    stalled_ = failure.code == 0;
+    task_unanswered_ = failure.code == 0;
     cause = failure.what();
   } catch (const std::exception& error) {
     cause = error.what();
   }
-  if (!loop_.stopping()) chore.failure.raise(fmt::format("{}: {}", chore.on_failure, cause));
+  if (!loop_.stopping()) task.failure.warn(fmt::format("{}: {}", task.on_failure, cause));
   co_return false;
 }
 
@@ -153,24 +153,24 @@ net::Task<> Session::append_purges() {
 }
 
 net::Task<> Session::lead() {
-  if (!office_) {
+  if (!leader_) {
     log::info("this node is now the cluster's balancer");
-    office_.emplace(client_, shared_, config_);
+    leader_.emplace(client_, shared_, config_);
   }
   // After etcd has lost its keys, the others need time to register again.
   const bool may_remove = now() >= steady_since_ + lease_;
-  co_await attempt(admitting_, office_->admit_members(membership_.lease(), may_remove));
-  if (stalled_ || !office_->begin_window()) co_return;
-  // First, since an etcd that is full would refuse the writes.
-  if (const auto oldest = office_->revision_to_compact(view_.revision)) {
+  co_await attempt(admitting_, leader_->admit_members(membership_.lease(), may_remove));
+  if (task_unanswered_ || !leader_->begin_window()) co_return;
+  // Compaction comes first, since a full etcd would refuse the balancer's writes.
+  if (const auto oldest = leader_->revision_to_compact(snapshot_.revision)) {
     co_await attempt(compacting_, client_.compact(*oldest));
   }
-  co_await attempt(balancing_, office_->balance(membership_.lease()));
+  co_await attempt(balancing_, leader_->balance(membership_.lease()));
 }
 
-void Session::give_up_office() {
-  office_.reset();
-  for (Chore* chore : {&admitting_, &compacting_, &balancing_}) chore->failure.drop();
+void Session::step_down() {
+  leader_.reset();
+  for (RecurringTask* task : {&admitting_, &compacting_, &balancing_}) task->failure.clear();
 }
 
 net::Task<> Session::send_summary() {
@@ -182,21 +182,21 @@ net::Task<> Session::send_summary() {
 }
 
 std::string Session::balancer_error() const {
-  for (const Chore* chore : {&admitting_, &balancing_, &summarising_}) {
-    if (!chore->failure.text().empty()) return chore->failure.text();
+  for (const RecurringTask* task : {&admitting_, &balancing_, &summarising_}) {
+    if (!task->failure.text().empty()) return task->failure.text();
   }
   return {};
 }
 
-net::Task<> Session::keep_watch() {
+net::Task<> Session::watch_quorum() {
   while (!closing_ && !loop_.stopping()) {
     // A node that has never been in the cluster has nobody to ask.
     if (!reaches_etcd() && !leaving_ && progress_.mark() && shared_.ring().version() > 0) {
       try {
         co_await consult_peers();
-        consulting_.drop();
+        consulting_.clear();
       } catch (const std::exception& error) {
-        consulting_.raise(fmt::format("cannot consult the other nodes: {}", error.what()));
+        consulting_.warn(fmt::format("cannot consult the other nodes: {}", error.what()));
       }
     }
     if (was_serving_ && !may_serve() && !leaving_) {
@@ -212,16 +212,15 @@ net::Task<> Session::consult_peers() {
   const std::vector<Standing> standings = co_await ask_peers();
   if (reaches_etcd() || loop_.stopping()) co_return;
   const bool was_away = !may_serve();
-  const Witnesses::Verdict verdict = witnesses_.weigh(shared_.ring(), standings, was_away);
-  const Position furthest = std::max(verdict.furthest, position());
+  const QuorumCheck::Result check = quorum_.evaluate(shared_.ring(), standings, was_away);
+  const Position furthest = std::max(check.furthest, position());
   // Nodes that were all away may all have missed the same purge.
-  const bool is_blind =
-      was_away && !verdict.is_vouched_for && !(in_touch_ && verdict.all_only_lapsed);
-  const bool in_doubt = is_blind || verdict.missed_unlogged || !has_reached(furthest);
-  // Making all stale costs much, so an etcd that is slow or restarting is waited for.
-  const bool has_waited = verdict.etcd_is_lost && failing_ && began >= failing_since_ + lease_;
-  const bool settled = in_doubt ? has_waited : verdict.etcd_is_down;
-  witnesses_.remember(shared_.ring(), standings, settled);
+  const bool is_blind = was_away && !check.is_vouched_for && !(in_touch_ && check.all_only_lapsed);
+  const bool in_doubt = is_blind || check.missed_unlogged || !has_reached(furthest);
+  // Making the whole store stale is costly, so the node first waits for a slow or restarting etcd.
+  const bool has_waited = check.etcd_is_lost && failing_ && began >= failing_since_ + lease_;
+  const bool settled = in_doubt ? has_waited : check.etcd_is_down;
+  quorum_.remember(shared_.ring(), standings, settled);
   if (!settled) co_return;
   if (in_doubt) {
     progress_.cover(furthest, "this node may have missed a purge, and etcd is down");
@@ -284,9 +283,9 @@ net::Task<> Session::log_purge(cache::Purge purge, std::function<void(LoggedPurg
   pending->logged = signal;
   if (log_.enqueue(pending) && !failing_) {
     work_->notify();
-    co_await signal->wait(kPurgePatience);
+    co_await signal->wait(kPurgeTimeout);
   }
-  // The ring too: its members may still serve although etcd has lost their leases.
+  // The ring's members are told too, since they may still serve after etcd has lost their leases.
   LoggedPurge result = pending->result;
   std::vector<std::string>& names = result.members;
   names.push_back(self_.name);
@@ -308,7 +307,7 @@ net::Task<> Session::reach(Position position, std::function<void(bool)> done) {
     const auto signal = net::Signal::make(loop_);
     const auto waiter = waiters_.emplace(waiters_.end(), position, signal);
     work_->notify();
-    co_await signal->wait(kReachPatience);
+    co_await signal->wait(kReachTimeout);
     waiters_.erase(waiter);
   }
   done(has_reached(position));
@@ -338,7 +337,7 @@ Standing::Contact Session::contact() const {
 }
 
 Standing::Touch Session::touch() const {
-  const bool serves = may_serve();  // First: `in_touch_` changes before the lease is renewed.
+  const bool serves = may_serve();  // Read first, as `in_touch_` changes before the renewal.
   if (!in_touch_) return Standing::Touch::none;
   return serves ? Standing::Touch::unbroken : Standing::Touch::lapsed;
 }
@@ -357,7 +356,7 @@ std::string Session::standing() const {
 }
 
 void Session::publish_status() {
-  Coordination status{.balancer = view_.balancer,
+  Coordination status{.balancer = snapshot_.balancer,
                       .ring_version = shared_.ring().version(),
                       .moves = shared_.moves(),
                       .etcd_reachable = error_ == "",

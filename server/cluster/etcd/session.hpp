@@ -2,30 +2,30 @@
 
 #include <list>
 
+#include "server/cluster/etcd/leader.hpp"
 #include "server/cluster/etcd/membership.hpp"
-#include "server/cluster/etcd/office.hpp"
 #include "server/cluster/etcd/purge_log.hpp"
-#include "server/cluster/etcd/witnesses.hpp"
+#include "server/cluster/etcd/quorum_check.hpp"
 
 namespace larder::cluster::etcd {
 
-// A node's life in its cluster, on the coordinator's loop. Any thread may call what is const.
+// A node's session with etcd, on the coordinator's loop. Any thread may call what is const.
 //
-// The node may serve from its store for one lease after it last began to make sure that it has
-// missed no purge: from etcd, or while that is down from the other nodes.
+// The node keeps checking that it has missed no purge: with etcd, or while that is down with the
+// other nodes. It may serve from its store for one lease from the start of the last good check.
 class Session {
  public:
   Session(net::Loop& loop, Client& client, Host& host, const config::Config& config);
 
   // Each runs until close().
-  net::Task<> keep_in_step();
-  net::Task<> keep_watch();
+  net::Task<> sync_with_etcd();
+  net::Task<> watch_quorum();
 
   net::Task<> log_purge(cache::Purge purge, std::function<void(LoggedPurge)> done);
   net::Task<> reach(Position position, std::function<void(bool)> done);
   void leave();
   void close();
-  // Once the loop has stopped.
+  // Call it once the loop has stopped.
   void save() { log_.save(); }
 
   bool may_serve() const { return now() < trusted_until_.load(); }
@@ -36,9 +36,9 @@ class Session {
 
  private:
   // Recurring work, whose failure stands until it next succeeds.
-  struct Chore {
+  struct RecurringTask {
     const char* on_failure;
-    Complaint failure;
+    LogOnChange failure;
   };
 
   static Duration now() { return system_clock().monotonic(); }
@@ -48,12 +48,12 @@ class Session {
 
   net::Task<> step();
   net::Task<> check_in();
-  net::Task<> do_chores(bool checked_in);
-  net::Task<bool> attempt(Chore& chore, net::Task<> work);
+  net::Task<> run_recurring_tasks(bool checked_in);
+  net::Task<bool> attempt(RecurringTask& task, net::Task<> work);
   net::Task<> append_purges();
   net::Task<> send_summary();
   net::Task<> lead();
-  void give_up_office();
+  void step_down();
   std::string balancer_error() const;
   net::Task<> consult_peers();
   net::Task<std::vector<Standing>> ask_peers();
@@ -74,9 +74,9 @@ class Session {
   SharedRing shared_;
   PurgeLog log_;
   Progress& progress_;
-  Witnesses witnesses_;
-  std::optional<Office> office_;
-  Membership::View view_;
+  QuorumCheck quorum_;
+  std::optional<Leader> leader_;
+  Membership::Snapshot snapshot_;
 
   const std::shared_ptr<net::Signal> work_;
   std::list<std::pair<Position, std::shared_ptr<net::Signal>>> waiters_;
@@ -89,20 +89,21 @@ class Session {
   bool closing_ = false;
   bool was_serving_ = false;
   std::optional<std::string> error_;  // Of the last contact: empty if it went well.
-  Chore appending_{"cannot write purges to etcd"};
-  Chore admitting_{"the balancer cannot update the ring's members"};
-  Chore compacting_{
+  RecurringTask appending_{"cannot write purges to etcd"};
+  RecurringTask admitting_{"the balancer cannot update the ring's members"};
+  RecurringTask compacting_{
       "cannot compact etcd's history, so etcd must run with --auto-compaction-retention"};
-  Chore balancing_{"the balancer cannot balance the ring"};
-  Chore summarising_{"cannot send this node's summary to the balancer"};
-  // A chore got no answer. The others wait a round, or their timeouts would cost the lease.
-  bool stalled_ = false;
-  Complaint consulting_;
+  RecurringTask balancing_{"the balancer cannot balance the ring"};
+  RecurringTask summarising_{"cannot send this node's summary to the balancer"};
+  // A task got no answer. The others wait a round, or their timeouts would cost the lease.
+  bool task_unanswered_ = false;
+  LogOnChange consulting_;
 
   std::atomic<Duration> trusted_until_{Duration::min()};
   std::atomic<Duration> overdue_at_{Duration::max()};
   std::atomic<bool> failing_ = false;
-  std::atomic<bool> in_touch_ = false;  // With the log, when it last could serve.
+  std::atomic<bool> in_touch_ =
+      false;  // Whether it knew the end of the log when it last could serve.
   mutable std::mutex mutex_;
   Coordination status_;
 };

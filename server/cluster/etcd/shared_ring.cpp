@@ -33,7 +33,7 @@ net::Task<> SharedRing::follow(const std::optional<std::string>& stamp) {
   if (stamp == stamp_) co_return;
   Transaction reading;
   reading.get(kRingStamp).get(kRing);
-  const Outcome seen = co_await client_.run(reading);
+  const TransactionResult seen = co_await client_.run(reading);
   stamp_ = seen.value(0);
   published_ = false;
   if (!stamp_) co_return;
@@ -45,7 +45,7 @@ net::Task<> SharedRing::follow(const std::optional<std::string>& stamp) {
   }
 }
 
-net::Task<> SharedRing::publish(ring::Ring next, std::vector<RingMove> moves, Lease office) {
+net::Task<> SharedRing::publish(ring::Ring next, std::vector<RingMove> moves, Lease leader) {
   RingRecord record{std::make_shared<ring::Ring>(std::move(next)), record_.moves};
   for (RingMove& move : moves) {
     move.version = record.ring->version();
@@ -56,9 +56,9 @@ net::Task<> SharedRing::publish(ring::Ring next, std::vector<RingMove> moves, Le
   const std::string bytes = record.serialise();
   const std::string stamp = fmt::format("{} {:016x}", record.ring->version(), hash64(bytes));
   Transaction writing;
-  writing.if_lease(kBalancer, office).if_value(kRingStamp, stamp_);
+  writing.if_lease(kBalancer, leader).if_value(kRingStamp, stamp_);
   writing.put(kRing, bytes).put(kRingStamp, stamp);
-  const Outcome outcome = co_await client_.run(writing);
+  const TransactionResult outcome = co_await client_.run(writing);
   if (!outcome.succeeded) co_return;
   stamp_ = stamp;
   adopt(std::move(record), bytes);

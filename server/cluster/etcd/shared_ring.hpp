@@ -6,7 +6,7 @@
 
 namespace larder::cluster::etcd {
 
-// The versioned ring: in etcd, on this node's disk, and in the node's hands.
+// The versioned ring: in etcd, on this node's disk, and in memory.
 //
 // A small stamp beside it says when to read it. Stamps are compared as text, and not by etcd's
 // revisions, which go back in a restore.
@@ -17,8 +17,8 @@ class SharedRing {
 
   // Takes etcd's ring if `stamp` is new.
   net::Task<> follow(const std::optional<std::string>& stamp);
-  // Does nothing unless `office` is the balancer's lease, and etcd's ring is the one last followed.
-  net::Task<> publish(ring::Ring next, std::vector<RingMove> moves, Lease office);
+  // Does nothing unless `leader` is the balancer's lease, and etcd's ring is the one last followed.
+  net::Task<> publish(ring::Ring next, std::vector<RingMove> moves, Lease leader);
 
   const ring::Ring& ring() const { return *record_.ring; }
   const std::vector<RingMove>& moves() const { return record_.moves; }

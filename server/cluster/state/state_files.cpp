@@ -84,7 +84,8 @@ void StateFiles::save_latest(const std::string& name, std::function<std::string(
     if (!directory_.empty()) waiting_[name] = std::move(make);
     if (done) callbacks_.push_back(std::move(done));
   }
-  writer_.submit([this] { write_what_waits(); });  // If one is queued, that one will do.
+  writer_.submit(
+      [this] { write_what_waits(); });  // If the queue is full, the job in it writes this too.
 }
 
 void StateFiles::write_what_waits() {
@@ -95,9 +96,9 @@ void StateFiles::write_what_waits() {
   for (const auto& [name, make] : files) {
     try {
       write_if_changed(name, make());
-      complaint_.drop();
+      save_error_.clear();
     } catch (const std::system_error& error) {
-      complaint_.raise(fmt::format("cannot save the cluster's state in {}: {}", directory_.string(),
+      save_error_.warn(fmt::format("cannot save the cluster's state in {}: {}", directory_.string(),
                                    error.code().message()));
     }
   }

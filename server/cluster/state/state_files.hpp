@@ -8,12 +8,12 @@
 #include <vector>
 
 #include "config/config.hpp"
-#include "server/cluster/state/complaint.hpp"
+#include "server/cluster/state/log_on_change.hpp"
 #include "server/net/thread_pool.hpp"
 
 namespace larder::cluster {
 
-// Empty if the node has none: its store is a block device or it has no store, and none is set.
+// Empty if cluster.state is not set, and the node has no store or its store is a block device.
 std::filesystem::path state_directory(const config::Config& config);
 
 // The few small files in which a node remembers its cluster. Each is replaced whole and durably, on
@@ -39,7 +39,7 @@ class StateFiles {
 
   const std::filesystem::path directory_;
   const std::string cluster_;
-  Complaint complaint_;
+  LogOnChange save_error_;
   std::map<std::string, std::uint64_t> written_;  // The hash of each file, for the writer alone.
   std::mutex mutex_;
   std::map<std::string, std::function<std::string()>> waiting_;

@@ -12,18 +12,19 @@ inline std::int64_t window_number(Time time, Duration window) {
   return time.time_since_epoch() / window;
 }
 
-// What the elected node does, for as long as it holds the office.
-class Office {
+// The work of the elected node, which the manual calls the balancer. It lives until that node steps
+// down.
+class Leader {
  public:
-  Office(Client& client, SharedRing& shared, const config::Config& config);
+  Leader(Client& client, SharedRing& shared, const config::Config& config);
 
   // Makes the ring's members those that are registered. Unless `may_remove`, the others stay.
   net::Task<> admit_members(Lease lease, bool may_remove);
-  // True once a window, in its middle. The next two are then due.
+  // True once a window, in its middle. Compaction and balancing are then due.
   bool begin_window();
   // Notes etcd's present revision, and gives the one up to which its history can go, if any.
   std::optional<std::int64_t> revision_to_compact(std::int64_t revision);
-  // Makes the best move.
+  // Reads the nodes' summaries, and publishes the move of keys that helps most, if any.
   net::Task<> balance(Lease lease);
 
  private:
@@ -34,9 +35,9 @@ class Office {
   const Duration window_;
   const bool adaptive_;
   ring::Balancer balancer_;
-  std::int64_t tended_;
+  std::int64_t last_window_;
   std::deque<std::int64_t> revisions_;  // etcd's, in each of the latest windows.
-  Complaint bad_summary_;
+  LogOnChange bad_summary_;
 };
 
 }  // namespace larder::cluster::etcd

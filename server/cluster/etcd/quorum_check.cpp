@@ -1,18 +1,19 @@
-#include "server/cluster/etcd/witnesses.hpp"
+#include "server/cluster/etcd/quorum_check.hpp"
 
 #include <algorithm>
 #include <set>
 
 namespace larder::cluster::etcd {
 
-Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Standing> standings,
-                                    bool was_away) const {
-  Verdict verdict;
+QuorumCheck::Result QuorumCheck::evaluate(const ring::Ring& ring,
+                                          std::span<const Standing> standings,
+                                          bool was_away) const {
+  Result result;
   std::set<std::string_view> without_etcd{self_};
   std::set<std::string_view> lost{self_};
   std::set<std::string_view> were_in_touch{self_};
   for (const Standing& standing : standings) {
-    if (standing.touch == Standing::Touch::unbroken) verdict.is_vouched_for = true;
+    if (standing.touch == Standing::Touch::unbroken) result.is_vouched_for = true;
     if (standing.touch != Standing::Touch::none && ring.find(standing.name) != nullptr) {
       were_in_touch.insert(standing.name);
     }
@@ -20,22 +21,22 @@ Witnesses::Verdict Witnesses::weigh(const ring::Ring& ring, std::span<const Stan
       without_etcd.insert(standing.name);
       if (standing.contact == Standing::Contact::lost) lost.insert(standing.name);
     }
-    verdict.furthest = std::max(verdict.furthest, standing.position);
+    result.furthest = std::max(result.furthest, standing.position);
     const auto known = peers_.find(standing.name);
-    const Peer before = known == peers_.end() ? Peer() : known->second;
+    const LastSeen before = known == peers_.end() ? LastSeen() : known->second;
     const bool is_news = standing.unlogged != 0 && standing.unlogged != before.unlogged;
     const bool may_not_list_us = standing.ring_version != ring.version();
-    if (is_news && (was_away || before.silent || may_not_list_us)) verdict.missed_unlogged = true;
+    if (is_news && (was_away || before.silent || may_not_list_us)) result.missed_unlogged = true;
   }
   const std::size_t all = ring.members().size() + (ring.find(self_) == nullptr ? 1 : 0);
-  verdict.etcd_is_down = 2 * without_etcd.size() > all;
-  verdict.etcd_is_lost = 2 * lost.size() > all;
-  verdict.all_only_lapsed = were_in_touch.size() == all;
-  return verdict;
+  result.etcd_is_down = 2 * without_etcd.size() > all;
+  result.etcd_is_lost = 2 * lost.size() > all;
+  result.all_only_lapsed = were_in_touch.size() == all;
+  return result;
 }
 
-void Witnesses::remember(const ring::Ring& ring, std::span<const Standing> standings,
-                         bool settled) {
+void QuorumCheck::remember(const ring::Ring& ring, std::span<const Standing> standings,
+                           bool settled) {
   for (const ring::Member& member : ring.members()) {
     const auto standing = std::ranges::find(standings, member.name, &Standing::name);
     if (standing == standings.end()) {

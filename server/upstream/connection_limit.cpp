@@ -1,27 +1,27 @@
-#include "server/upstream/places.hpp"
+#include "server/upstream/connection_limit.hpp"
 
 namespace larder::upstream {
 
-net::Task<Places::Place> Places::take(net::Loop& loop, Duration patience) {
+net::Task<ConnectionLimit::Permit> ConnectionLimit::acquire(net::Loop& loop, Duration timeout) {
   std::unique_lock lock(mutex_);
-  if (taken_ < count_) {
-    ++taken_;
-    co_return Place(this);
+  if (in_use_ < limit_) {
+    ++in_use_;
+    co_return Permit(this);
   }
   Waiter waiter{net::Signal::make(loop)};
   const auto position = waiters_.insert(waiters_.end(), &waiter);
   lock.unlock();
-  co_await waiter.signal->wait(patience);
+  co_await waiter.signal->wait(timeout);
   lock.lock();
-  if (waiter.admitted) co_return Place(this);
+  if (waiter.admitted) co_return Permit(this);
   waiters_.erase(position);
   co_return nullptr;
 }
 
-void Places::leave() {
+void ConnectionLimit::release() {
   const std::lock_guard lock(mutex_);
   if (waiters_.empty()) {
-    --taken_;
+    --in_use_;
     return;
   }
   Waiter& next = *waiters_.front();
@@ -30,14 +30,14 @@ void Places::leave() {
   next.signal->notify();
 }
 
-bool Places::has_waiters() {
+bool ConnectionLimit::has_waiters() {
   const std::lock_guard lock(mutex_);
   return !waiters_.empty();
 }
 
-std::uint32_t Places::taken() {
+std::uint32_t ConnectionLimit::in_use() {
   const std::lock_guard lock(mutex_);
-  return taken_;
+  return in_use_;
 }
 
 }  // namespace larder::upstream

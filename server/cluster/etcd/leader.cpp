@@ -1,4 +1,4 @@
-#include "server/cluster/etcd/office.hpp"
+#include "server/cluster/etcd/leader.hpp"
 
 #include <algorithm>
 
@@ -30,22 +30,22 @@ std::vector<RingMove> changes_of_members(const ring::Ring& before, const ring::R
 
 }  // namespace
 
-Office::Office(Client& client, SharedRing& shared, const config::Config& config)
+Leader::Leader(Client& client, SharedRing& shared, const config::Config& config)
     : client_(client),
       shared_(shared),
       window_(config.cluster->window),
       adaptive_(config.cluster->dispatch == config::Dispatch::adaptive),
       balancer_({.by_bytes = config.objective == "bytes"}),
-      tended_(due_window()) {}
+      last_window_(due_window()) {}
 
-std::int64_t Office::due_window() const {
+std::int64_t Leader::due_window() const {
   return window_number(system_clock().now() - window_ / 2, window_);
 }
 
-net::Task<> Office::admit_members(Lease lease, bool may_remove) {
+net::Task<> Leader::admit_members(Lease lease, bool may_remove) {
   Transaction reading;
   reading.get(kMembers, end_of(kMembers), ring::Ring::kMaxMembers + 1);
-  const Outcome seen = co_await client_.run(reading);
+  const TransactionResult seen = co_await client_.run(reading);
   std::vector<ring::Member> members = members_in(seen.found[0]);
   const ring::Ring& current = shared_.ring();
   for (const ring::Member& member : current.members()) {
@@ -60,12 +60,12 @@ net::Task<> Office::admit_members(Lease lease, bool may_remove) {
   co_await shared_.publish(std::move(next), std::move(changes), lease);
 }
 
-bool Office::begin_window() {
+bool Leader::begin_window() {
   const std::int64_t due = due_window();
-  return std::exchange(tended_, due) != due;
+  return std::exchange(last_window_, due) != due;
 }
 
-std::optional<std::int64_t> Office::revision_to_compact(std::int64_t revision) {
+std::optional<std::int64_t> Leader::revision_to_compact(std::int64_t revision) {
   if (!revisions_.empty() && revision < revisions_.back()) revisions_.clear();
   revisions_.push_back(revision);
   if (revisions_.size() <= kWindowsOfHistory) return std::nullopt;
@@ -75,20 +75,20 @@ std::optional<std::int64_t> Office::revision_to_compact(std::int64_t revision) {
   return oldest;
 }
 
-net::Task<> Office::balance(Lease lease) {
+net::Task<> Leader::balance(Lease lease) {
   if (!adaptive_) co_return;
   Transaction taking;
   taking.if_lease(kBalancer, lease);
   taking.get(kSummaries, end_of(kSummaries), ring::Ring::kMaxMembers);
   taking.erase(kSummaries, end_of(kSummaries));
-  const Outcome taken = co_await client_.run(taking);
+  const TransactionResult taken = co_await client_.run(taking);
   if (!taken.succeeded) co_return;
   std::vector<ring::Summary> summaries;
   for (const KeyValue& item : taken.found[0]) {
     try {
       summaries.push_back(ring::Summary::parse(item.value));
     } catch (const UserError& error) {
-      bad_summary_.raise(fmt::format("ignoring etcd's {}: {}", item.key, error.what()));
+      bad_summary_.warn(fmt::format("ignoring etcd's {}: {}", item.key, error.what()));
     }
   }
   const ring::Decision decision = balancer_.decide(shared_.ring(), summaries);

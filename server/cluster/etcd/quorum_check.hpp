@@ -7,10 +7,11 @@
 
 namespace larder::cluster::etcd {
 
-// What the other nodes' standings say about this one. It has no I/O and no clock.
-class Witnesses {
+// Decides from the other nodes' standings whether etcd is down or this node is cut off, and whether
+// this node may have missed a purge. It has no I/O and no clock.
+class QuorumCheck {
  public:
-  struct Verdict {
+  struct Result {
     // More than half of the ring, counting this node, cannot reach etcd: it is down, and it is not
     // this node that is cut off.
     bool etcd_is_down = false;
@@ -25,23 +26,23 @@ class Witnesses {
     Position furthest = 0;
   };
 
-  explicit Witnesses(std::string self) : self_(std::move(self)) {}
+  explicit QuorumCheck(std::string self) : self_(std::move(self)) {}
 
   // `was_away`: this node has not been serving from its store all along.
-  Verdict weigh(const ring::Ring& ring, std::span<const Standing> standings, bool was_away) const;
-  // Notes who was silent. With `settled`, what the others hold has been made up for.
+  Result evaluate(const ring::Ring& ring, std::span<const Standing> standings, bool was_away) const;
+  // Notes who was silent. `settled` means that the others' unlogged purges have been dealt with.
   void remember(const ring::Ring& ring, std::span<const Standing> standings, bool settled);
-  // For when etcd is back, and its log tells the rest.
+  // Call it when etcd is back, since its log then has all purges.
   void forget() { peers_.clear(); }
 
  private:
-  struct Peer {
+  struct LastSeen {
     bool silent = false;
     std::uint64_t unlogged = 0;
   };
 
   const std::string self_;
-  std::map<std::string, Peer> peers_;
+  std::map<std::string, LastSeen> peers_;
 };
 
 }  // namespace larder::cluster::etcd

@@ -7,13 +7,13 @@
 namespace larder::cluster {
 
 // A warning for something that is tried again and again: it is logged when its text changes.
-class Complaint {
+class LogOnChange {
  public:
-  void raise(std::string text) {
+  void warn(std::string text) {
     if (text != text_) log::warning("{}", text);
     text_ = std::move(text);
   }
-  void drop() { text_.clear(); }
+  void clear() { text_.clear(); }
   // Empty while all is well.
   const std::string& text() const { return text_; }
 
