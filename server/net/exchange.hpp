@@ -9,6 +9,7 @@
 #include "base/ip.hpp"
 #include "config/config.hpp"
 #include "server/http/message.hpp"
+#include "server/net/body_piece.hpp"
 #include "server/net/client_limits.hpp"
 #include "server/net/stream.hpp"
 
@@ -27,13 +28,6 @@ struct ResponseHead {
   http::FieldsView fields;
   http::FieldsView more_fields;
   std::optional<std::uint64_t> content_length;
-};
-
-// Part of a body, valid until the next read. `closed` is the body's proper end.
-struct BodyPiece {
-  IoStatus status = IoStatus::ok;
-  std::string_view bytes;
-  bool over_limit = false;  // It `failed` because the body outgrew `limits.body_size`.
 };
 
 // One request and its response, the same for HTTP/1.1 and HTTP/2. One read_body() and one send may

@@ -3,8 +3,9 @@
 #include <memory>
 #include <string_view>
 
-#include "server/net/exchange.hpp"
+#include "server/net/body_piece.hpp"
 #include "server/net/http1_parser.hpp"
+#include "server/net/stream.hpp"
 
 namespace larder::net {
 

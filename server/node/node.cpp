@@ -240,8 +240,8 @@ class Node::Parts {
     const auto runtime = cache_.config();
     for (const cache::Route& route : runtime->routes) {
       for (const auto& server : route.upstream->servers()) {
-        status.origins.push_back(
-            {route.name, server->url().to_string(), server->healthy(), server->places.taken()});
+        status.origins.push_back({route.name, server->url().to_string(), server->healthy(),
+                                  server->connection_limit.in_use()});
       }
     }
     return status;

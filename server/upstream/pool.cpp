@@ -6,9 +6,7 @@
 namespace larder::upstream {
 namespace {
 
-// Most responses then come in one read, head and body together.
-constexpr std::size_t kHeadBuffer = 64 * kKiB;
-constexpr Duration kLookForDescriptor = std::chrono::milliseconds(50);
+constexpr Duration kDescriptorPollInterval = std::chrono::milliseconds(50);
 
 // An origin may announce when it will close, as in "Keep-Alive: timeout=5". A request that crossed
 // the close would fail, and one with a body cannot be sent again.
@@ -23,19 +21,6 @@ Duration safe_idle_time(http::FieldsView response, Duration longest) {
 }
 
 }  // namespace
-
-Connection::Connection(net::Loop& loop, std::shared_ptr<Server> to, const IpAddress& at)
-    : server(std::move(to)), address(at), stream(loop), reader(stream, kHeadBuffer) {
-  ++server->open_connections;
-}
-
-Connection::~Connection() {
-  stop_counting();
-}
-
-void Connection::stop_counting() {
-  if (std::exchange(counted, false)) --server->open_connections;
-}
 
 Pool::Pool(net::Loop& loop) : loop_(loop) {
   loop.post([this] { loop_.spawn(close_idle_connections()); });
@@ -81,7 +66,7 @@ net::Task<bool> Pool::await_descriptor(Duration timeout) {
   while (!has_descriptor()) {
     if (close_one()) continue;
     close_idle_client_();
-    const bool running = co_await loop_.sleep(kLookForDescriptor);
+    const bool running = co_await loop_.sleep(kDescriptorPollInterval);
     if (!running || loop_.clock().monotonic() >= give_up) co_return false;
   }
   co_return true;

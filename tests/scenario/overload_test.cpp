@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/hash.hpp"
+#include "server/net/exchange.hpp"
 #include "server/upstream/fetch.hpp"
 #include "tests/rig/cluster.hpp"
 #include "tests/scenario/expect.hpp"

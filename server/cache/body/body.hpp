@@ -4,7 +4,9 @@
 #include <string_view>
 
 #include "server/http/freshness.hpp"
-#include "server/net/http1_reader.hpp"
+#include "server/http/message.hpp"
+#include "server/net/body_piece.hpp"
+#include "server/net/loop.hpp"
 #include "server/store/store.hpp"
 
 namespace larder::cache {

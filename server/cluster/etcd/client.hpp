@@ -54,7 +54,7 @@ class Transaction {
 // The end of the range of all keys in `directory`, which ends with a slash.
 std::string end_of(std::string_view directory);
 
-struct Outcome {
+struct TransactionResult {
   bool succeeded = false;
   std::int64_t revision = 0;
   std::vector<std::vector<KeyValue>> found;  // By each get, in order of keys.
@@ -63,16 +63,16 @@ struct Outcome {
 };
 
 // The error in an answer of the gateway, if it holds one.
-std::optional<Failure> read_error(std::string_view body);
+std::optional<EtcdError> read_error(std::string_view body);
 
-// The calls of etcd's v3 API that a cluster needs. One at a time; each throws Failure. Reads are
+// The calls of etcd's v3 API that a cluster needs. One at a time; each throws EtcdError. Reads are
 // linearizable.
 class Client {
  public:
   // Throws UserError.
   Client(net::Loop& loop, const config::Etcd& settings);
 
-  net::Task<Outcome> run(const Transaction& transaction);
+  net::Task<TransactionResult> run(const Transaction& transaction);
   net::Task<Lease> grant(Duration time_to_live);
   // False if etcd does not know the lease.
   net::Task<bool> keep_alive(Lease lease);
@@ -81,11 +81,11 @@ class Client {
   net::Task<> compact(std::int64_t revision);
 
  private:
-  struct Reply;
+  struct JsonBody;
 
   std::string encode(const Transaction& transaction) const;
-  net::Task<Reply> call(const char* path, const std::string& body);
-  net::Task<Reply> send(const char* path, const std::string& body);
+  net::Task<JsonBody> call(const char* path, const std::string& body);
+  net::Task<JsonBody> send(const char* path, const std::string& body);
   net::Task<> log_in();
 
   const std::string prefix_;
