@@ -12,6 +12,9 @@
 
 namespace larder::admin {
 namespace {
+
+using telemetry::JsonWriter;
+
 constexpr std::string_view kExample = R"(send a body like {"url": "http://example.org/page"})";
 
 std::string parse_subject(std::string_view key, const boost::json::value& value) {
