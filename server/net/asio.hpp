@@ -33,6 +33,11 @@ struct HandlerAllocator {
   bool operator==(const HandlerAllocator&) const = default;
 };
 
+inline void resume_task(Loop& loop, std::coroutine_handle<> task) {
+  task.resume();
+  loop.resume_woken();
+}
+
 // The completion handler that continues a Task.
 struct ResumeTask {
   using allocator_type = HandlerAllocator<void>;
@@ -40,8 +45,7 @@ struct ResumeTask {
 
   void operator()(const ErrorCode& error) const {
     *result = error;
-    caller.resume();
-    loop->resume_woken();
+    resume_task(*loop, caller);
   }
 
   Loop* loop;
@@ -80,7 +84,7 @@ ErrorCode open_socket(AsioSocket& socket, const tcp& protocol) {
   const int descriptor = ::socket(protocol.family(), SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
   if (descriptor < 0) return {errno, boost::system::system_category()};
   ErrorCode error;
-  socket.assign(protocol, descriptor, error);
+  std::ignore = socket.assign(protocol, descriptor, error);
   if (error) ::close(descriptor);
   return error;
 }

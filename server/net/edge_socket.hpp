@@ -12,38 +12,42 @@ namespace larder::net {
 // adds one, and is the only user of Asio's `detail` namespace.
 class EdgeSocket : public asio::basic_stream_socket<tcp, Executor> {
  public:
-  explicit EdgeSocket(asio::io_context& context)
-      : basic_stream_socket(context), reactor_(asio::use_service<Reactor>(context)) {}
+  // Awaiting it returns once the socket has become readable since the last such wait, or on
+  // cancel(). The caller must have read all that there was, and may still find nothing afterwards.
+  class ReadEdge : public std::suspend_always, asio::detail::reactor_op {
+   public:
+    ReadEdge(Loop& loop, EdgeSocket& socket)
+        : reactor_op({}, report_exhausted, finish), loop_(loop), socket_(socket) {}
 
-  // Completes once the socket has become readable since the last such wait, or on cancel(). The
-  // caller must have read all that there was. It may still find nothing to read afterwards.
-  void async_wait_for_edge(const ResumeTask& handler) {
-    reactor_.start_op(Reactor::read_op, native_handle(), impl_.get_implementation().reactor_data_,
-                      new Operation(handler), /*is_continuation=*/false,
-                      /*allow_speculative=*/true);
-  }
+    void await_suspend(std::coroutine_handle<> caller) {
+      caller_ = caller;
+      socket_.reactor_.start_op(Reactor::read_op, socket_.native_handle(),
+                                socket_.impl_.get_implementation().reactor_data_, this,
+                                /*is_continuation=*/false, /*allow_speculative=*/true);
+    }
+    // False if it was cancelled.
+    bool await_resume() const { return !ec_; }
 
- private:
-  using Reactor = asio::detail::reactor;
-
-  struct Operation : asio::detail::reactor_op, detail::PooledFrame {
-    explicit Operation(const ResumeTask& resume)
-        : reactor_op(
-              {}, [](reactor_op*) { return done_and_exhausted; }, finish),
-          handler(resume) {}
+   private:
+    static status report_exhausted(reactor_op* /*self*/) { return done_and_exhausted; }
 
     // `owner` is null when the io_context is being destroyed.
     static void finish(void* owner, asio::detail::operation* base, const ErrorCode& /*error*/,
                        std::size_t /*size*/) {
-      const auto* self = static_cast<Operation*>(base);
-      const ResumeTask handler = self->handler;
-      const ErrorCode result = self->ec_;
-      delete self;  // Freed first, so that the task's next wait reuses the memory.
-      if (owner != nullptr) handler(result);
+      const auto* self = static_cast<ReadEdge*>(base);
+      if (owner != nullptr) resume_task(self->loop_, self->caller_);
     }
 
-    ResumeTask handler;
+    Loop& loop_;
+    EdgeSocket& socket_;
+    std::coroutine_handle<> caller_;
   };
+
+  explicit EdgeSocket(asio::io_context& context)
+      : basic_stream_socket(context), reactor_(asio::use_service<Reactor>(context)) {}
+
+ private:
+  using Reactor = asio::detail::reactor;
 
   Reactor& reactor_;
 };

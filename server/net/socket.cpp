@@ -13,7 +13,7 @@ Socket::Direction::Direction(Socket& socket)
 void Socket::Direction::interrupt(IoStatus why) {
   interruption_ = why;
   ErrorCode ignored;
-  if (waiting_) socket_.socket_.cancel(ignored);
+  if (waiting_) std::ignore = socket_.socket_.cancel(ignored);
 }
 
 void Socket::Direction::start_waiting(Duration timeout) {
@@ -34,14 +34,17 @@ IoStatus Socket::Direction::stop_waiting() {
 
 Task<IoStatus> Socket::Direction::wait(tcp::socket::wait_type event, Duration timeout) {
   if (interruption_ != IoStatus::ok) co_return interruption_;
-  const bool for_reading = event == tcp::socket::wait_read;
-  AsioOperation ready(socket_.loop_, [&](const ResumeTask& resume) {
-    if (for_reading) return socket_.socket_.async_wait_for_edge(resume);
-    socket_.socket_.async_wait(event, resume);
-  });
   start_waiting(timeout);
-  const ErrorCode error = co_await ready;
-  if (for_reading && !error) socket_.drained_ = false;
+  if (event == tcp::socket::wait_read) {
+    EdgeSocket::ReadEdge edge(socket_.loop_, socket_.socket_);
+    const bool readable = co_await edge;
+    if (readable) socket_.drained_ = false;
+  } else {
+    AsioOperation writable(socket_.loop_, [&](const ResumeTask& resume) {
+      socket_.socket_.async_wait(event, resume);
+    });
+    co_await writable;
+  }
   co_return stop_waiting();
 }
 
@@ -52,7 +55,7 @@ void Socket::adopt(int descriptor) {
   // usually reaches a waiting reader directly, and not through a cancellation.
   ErrorCode error = loop_.context().hang_ups.add(descriptor, monitor_callback_);
   // Asio uses the protocol only in calls that are not made here, so v4() serves for IPv6 too.
-  if (!error) socket_.assign(tcp::v4(), descriptor, error);
+  if (!error) std::ignore = socket_.assign(tcp::v4(), descriptor, error);
   if (error) {
     loop_.context().hang_ups.remove(descriptor);
     ::close(descriptor);
@@ -79,8 +82,9 @@ Task<IoStatus> Socket::connect(tcp::endpoint to, Duration timeout, ErrorCode& er
 
 ErrorCode Socket::set_options() {
   ErrorCode error;
-  socket_.set_option(tcp::no_delay(true), error);  // It works without, so the error is dropped.
-  socket_.non_blocking(true, error);
+  // A socket works without this option, so its error is dropped.
+  std::ignore = socket_.set_option(tcp::no_delay(true), error);
+  std::ignore = socket_.non_blocking(true, error);
   return error;
 }
 
@@ -89,7 +93,7 @@ void Socket::close() {
   if (!socket_.is_open()) return;
   loop_.context().hang_ups.remove(socket_.native_handle());
   ErrorCode ignored;
-  socket_.close(ignored);
+  std::ignore = socket_.close(ignored);
 }
 
 void Socket::on_hang_up(std::function<void()> callback) {

@@ -250,13 +250,13 @@ void Stream::cancel_write() {
 void Stream::finish_writing() {
   send_close_notify();
   ErrorCode ignored;
-  socket_->asio_socket().shutdown(tcp::socket::shutdown_send, ignored);
+  std::ignore = socket_->asio_socket().shutdown(tcp::socket::shutdown_send, ignored);
 }
 
 void Stream::reset_on_close() {
   tls_open_ = false;
   ErrorCode ignored;
-  socket_->asio_socket().set_option(tcp::socket::linger(true, 0), ignored);
+  std::ignore = socket_->asio_socket().set_option(tcp::socket::linger(true, 0), ignored);
 }
 
 void Stream::on_hang_up(std::function<void()> callback) {
