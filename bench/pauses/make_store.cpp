@@ -5,8 +5,8 @@
 
 #include "base/error.hpp"
 #include "base/hash.hpp"
-#include "server/store/journal.hpp"
-#include "server/store/volume.hpp"
+#include "server/store/io/volume.hpp"
+#include "server/store/journal/journal.hpp"
 
 namespace larder::store {
 namespace {

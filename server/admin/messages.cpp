@@ -89,12 +89,12 @@ std::optional<cache::PurgeResult> parse_purge_result(std::string_view body,
   boost::json::error_code error;
   const boost::json::value parsed = boost::json::parse(body, error);
   if (error || !body.starts_with(repeated)) return std::nullopt;
-  const boost::json::object& answer = parsed.get_object();
-  const boost::json::value* complete = answer.if_contains("complete");
-  return cache::PurgeResult{.confirmed = read_texts(answer.if_contains("confirmed")),
-                            .unreached = read_texts(answer.if_contains("unreached")),
+  const boost::json::object& fields = parsed.get_object();
+  const boost::json::value* complete = fields.if_contains("complete");
+  return cache::PurgeResult{.confirmed = read_texts(fields.if_contains("confirmed")),
+                            .unreached = read_texts(fields.if_contains("unreached")),
                             .complete = complete == nullptr || *complete == true,
-                            .warnings = read_texts(answer.if_contains("warnings"))};
+                            .warnings = read_texts(fields.if_contains("warnings"))};
 }
 
 cache::Purge parse_purge(std::string_view body) {

@@ -8,11 +8,11 @@
 // The JSON of the admin API, for both of its ends.
 namespace larder::admin {
 
-// The body of POST /purge, and with a result that of its answer.
+// The body of POST /purge, or with a result, the body of its response.
 std::string to_json(const cache::Purge& purge, const cache::PurgeResult& result = {});
 // Throws UserError.
 cache::Purge parse_purge(std::string_view body);
-// Unset unless `body` is the answer to `purge`.
+// Unset unless `body` is the response to `purge`.
 std::optional<cache::PurgeResult> parse_purge_result(std::string_view body,
                                                      const cache::Purge& purge);
 

@@ -32,13 +32,13 @@ class Chunk {
   std::string_view bytes() const { return {data_, size_}; }
   std::size_t size() const { return size_; }
 
-  // Asks to give a socket the chunk's pages instead of a copy. If so, they are unmapped when the
-  // chunk is freed, and never written to again. That costs as much as a few copies, so only a chunk
-  // that has been asked for several times agrees.
+  // True if a socket may be given the chunk's pages instead of a copy. The pages are then unmapped
+  // when the chunk is freed, so that nothing overwrites them. Unmapping costs as much as a few
+  // copies, so the first few calls on a chunk return false.
   bool try_zero_copy() const;
 
  protected:
-  static constexpr std::uint8_t kAsksBeforeLending = 4;
+  static constexpr std::uint8_t kCopiesBeforeZeroCopy = 4;
 
   Chunk() = default;
   ~Chunk() = default;
@@ -46,7 +46,7 @@ class Chunk {
   char* data_ = nullptr;
   std::uint32_t capacity_ = 0;
   std::uint32_t size_ = 0;
-  mutable std::atomic<std::uint8_t> asks_{0};  // It stops counting once the chunk is lent.
+  mutable std::atomic<std::uint8_t> sends_{0};  // Stops at the first zero-copy send.
 };
 
 using MutableChunkPtr = std::shared_ptr<Chunk>;

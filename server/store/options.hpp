@@ -12,7 +12,7 @@
 #include "base/units.hpp"
 #include "policies/policy.hpp"
 #include "server/store/device.hpp"
-#include "server/store/layout.hpp"
+#include "server/store/journal/layout.hpp"
 
 namespace larder::store {
 

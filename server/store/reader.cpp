@@ -28,57 +28,57 @@ void Version::read_chunk(std::uint64_t index, OnChunk done) const {
 }
 
 Lookup Reader::find(std::string_view key, std::optional<std::uint64_t> variant) {
-  const Digest digest = parts_.digest(key);
-  for (bool rekeyed = false; !parts_.closed;) {
-    std::unique_lock shard_lock(parts_.index.mutex_for(digest));
-    Inode* inode = parts_.index.find(digest, variant);
+  const Digest digest = state_.digest(key);
+  for (bool rekeyed = false; !state_.closed;) {
+    std::unique_lock shard_lock(state_.index.mutex_for(digest));
+    Inode* inode = state_.index.find(digest, variant);
     if (inode == nullptr) {
       shard_lock.unlock();
       if (std::exchange(rekeyed, true) || !rekey(key, digest)) return {};
       continue;
     }
-    if (inode->open == nullptr || !inode->open->current) return {.on_disk = parts_.disk.readable()};
+    if (inode->open == nullptr || !inode->open->current) return {.on_disk = state_.disk.readable()};
 
     Body& body = *inode->open;
     VersionPtr version = body.current;
     const Head& head = version->head();
     if (head.key != key) return {};
     body.recently_used.store(true, std::memory_order_relaxed);
-    const std::uint64_t latest = parts_.marks.latest();
+    const std::uint64_t latest = state_.marks.latest();
     if (inode->stamp >= latest) return {.object = std::move(version)};
-    if (parts_.marks.check(key, head.tags, inode->stamp) == Purged::no) {
+    if (state_.marks.check(key, head.tags, inode->stamp) == Purged::no) {
       inode->stamp = latest;
       return {.object = std::move(version)};
     }
 
     shard_lock.unlock();
-    const std::lock_guard lock(parts_.mutex);
+    const std::lock_guard lock(state_.mutex);
     if (body.inode != kNoInode && body.current == version) catalog_.apply_marks(*inode, head);
   }
   return {};
 }
 
 bool Reader::rekey(std::string_view key, const Digest& digest) {
-  if (!parts_.marks.awaits_rekeying()) return false;
-  const Digest literal = literal_digest_of(key, parts_.secret);
+  if (!state_.marks.awaits_rekeying()) return false;
+  const Digest literal = literal_digest_of(key, state_.secret);
   if (literal == digest) return false;
-  const std::lock_guard lock(parts_.mutex);
-  if (parts_.closed) return false;
-  for (Inode* inode : parts_.index.variants(literal)) catalog_.rekey(*inode, digest);
+  const std::lock_guard lock(state_.mutex);
+  if (state_.closed) return false;
+  for (Inode* inode : state_.index.variants(literal)) catalog_.rekey(*inode, digest);
   return true;
 }
 
 void Reader::load(std::string_view key, std::optional<std::uint64_t> variant,
                   Store::OnLoaded done) {
-  const Digest digest = parts_.digest(key);
+  const Digest digest = state_.digest(key);
   for (;;) {
     Lookup found = find(key, variant);
     if (!found.on_disk) return done(std::move(found.object));
 
-    std::unique_lock shard_lock(parts_.index.mutex_for(digest));
-    Inode* inode = parts_.index.find(digest, variant);
+    std::unique_lock shard_lock(state_.index.mutex_for(digest));
+    Inode* inode = state_.index.find(digest, variant);
     if (inode == nullptr || (inode->open != nullptr && inode->open->current)) continue;
-    // Looking again also applies the purges that come during the read.
+    // The lookup is repeated after the read, so that it sees any purge that arrived meanwhile.
     auto again = [this, key = std::string(key), variant, done = std::move(done)]() mutable {
       load(key, variant, std::move(done));
     };
@@ -99,23 +99,23 @@ struct Reader::HeadRead {
 void Reader::start_load(std::unique_lock<std::mutex> shard_lock, Inode& inode,
                         std::function<void()> then) {
   const std::uint64_t size = inode.body_size;
-  const Extents extents = parts_.index.extents(inode);
-  auto body = std::make_shared<Body>(*this, parts_.memory, inode.digest, inode.variant, inode.id);
+  const Extents extents = state_.index.extents(inode);
+  auto body = std::make_shared<Body>(*this, state_.memory, inode.digest, inode.variant, inode.id);
   body->size = size;
-  body->inode = parts_.index.number_of(inode);
+  body->inode = state_.index.number_of(inode);
   body->blocks = slice(extents, 0, size / kBlockSize);
   body->committed = body->on_disk = true;
   body->revision = inode.revision;
   body->awaiting_load.push_back(std::move(then));
   inode.open = body.get();
   HeadRead read{std::move(body), inode.record_size,
-                record_seed(parts_.secret, inode.id, inode.revision)};
+                record_seed(state_.secret, inode.id, inode.revision)};
   shard_lock.unlock();
 
   const Extents wanted = slice(extents, size < kChunkSize ? 0 : size / kBlockSize);
-  read.buffer = parts_.ram.allocate(block_count(wanted) * kBlockSize);
+  read.buffer = state_.ram.allocate(block_count(wanted) * kBlockSize);
   const std::span<char> into = read.buffer->span();
-  parts_.disk.read(wanted, into,
+  state_.disk.read(wanted, into,
                    [this, read = std::move(read)](bool ok) { finish_load(read, ok); });
 }
 
@@ -129,7 +129,7 @@ VersionPtr Reader::decode(const HeadRead& read) {
                     size, read.seed);
   if (!record) return nullptr;
   if (size > 0 && size < kChunkSize &&
-      chunk_checksum(ending, parts_.secret, body.id, 0) != record->checksums[0]) {
+      chunk_checksum(ending, state_.secret, body.id, 0) != record->checksums[0]) {
     return nullptr;
   }
 
@@ -139,7 +139,7 @@ VersionPtr Reader::decode(const HeadRead& read) {
     read.buffer->set_size(ending.size());
     kept = read.buffer;
   } else if (!ending.empty()) {
-    kept = parts_.ram.copy(ending);
+    kept = state_.ram.copy(ending);
   }
   record->head.variant = body.variant;
   const std::lock_guard lock(body.mutex);
@@ -154,23 +154,23 @@ void Reader::finish_load(const HeadRead& read, bool ok) {
   const VersionPtr version = ok ? decode(read) : nullptr;
   if (!version) drop_unreadable(body, ok);
 
-  std::unique_lock shard_lock(parts_.index.mutex_for(body.digest));
+  std::unique_lock shard_lock(state_.index.mutex_for(body.digest));
   const auto waiting = std::exchange(body.awaiting_load, {});
   if (body.inode != kNoInode) {
-    Inode& inode = parts_.index[body.inode];
+    Inode& inode = state_.index[body.inode];
     if (version) {
       version->set_soft_purged(inode.soft_purged);
       body.current = version;
-      parts_.ram.add(read.body, RamTier::kHead);
+      state_.ram.add(read.body, RamTier::kHead);
     } else {
       inode.open = nullptr;
       body.inode = kNoInode;
     }
   }
   shard_lock.unlock();
-  parts_.ram.make_room(0);
+  state_.ram.make_room(0);
   for (const auto& then : waiting) then();
-  // The lookups that it was read for do not show that it is popular.
+  // The lookup that caused the read must not count as a reuse, or every head would seem popular.
   body.recently_used.store(waiting.size() > 1, std::memory_order_relaxed);
 }
 
@@ -187,10 +187,10 @@ void Reader::read_chunk(const BodyPtr& body, std::uint64_t index, Object::OnChun
   const Extents extents = slice(body->blocks, index * (kChunkSize / kBlockSize), size / kBlockSize);
   lock.unlock();
 
-  BufferPtr buffer = parts_.ram.allocate(round_up(size, kBlockSize));
+  BufferPtr buffer = state_.ram.allocate(round_up(size, kBlockSize));
   if (extents.empty()) return finish_chunk(body, index, std::move(buffer), true);
   const std::span<char> into = buffer->span().first(size - size % kBlockSize);
-  parts_.disk.read(extents, into, [this, body, index, buffer = std::move(buffer)](bool ok) mutable {
+  state_.disk.read(extents, into, [this, body, index, buffer = std::move(buffer)](bool ok) mutable {
     finish_chunk(body, index, std::move(buffer), ok);
   });
 }
@@ -204,7 +204,7 @@ void Reader::finish_chunk(const BodyPtr& body, std::uint64_t index, BufferPtr bu
   }
   lock.unlock();
   buffer->set_size(size);
-  if (!ok || chunk_checksum(buffer->bytes(), parts_.secret, body->id, index) != checksum) {
+  if (!ok || chunk_checksum(buffer->bytes(), state_.secret, body->id, index) != checksum) {
     buffer.reset();
     drop_unreadable(*body, ok);
   }
@@ -216,14 +216,14 @@ void Reader::finish_chunk(const BodyPtr& body, std::uint64_t index, BufferPtr bu
   slot->second.recently_used = false;
   if (!buffer) body->slots.erase(slot);
   lock.unlock();
-  if (buffer) parts_.ram.add(body, index);
+  if (buffer) state_.ram.add(body, index);
   for (const auto& done : waiting) done(buffer);
 }
 
 void Reader::drop_unreadable(Body& body, bool corrupt) {
-  const std::lock_guard lock(parts_.mutex);
-  if (corrupt) ++parts_.counters.checksum_failures;
-  if (corrupt || !parts_.closed) catalog_.abandon(body, Refusal::disk_failing);
+  const std::lock_guard lock(state_.mutex);
+  if (corrupt) ++state_.counters.checksum_failures;
+  if (corrupt || !state_.closed) catalog_.abandon(body, Refusal::disk_failing);
 }
 
 }  // namespace larder::store

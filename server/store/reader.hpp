@@ -3,7 +3,7 @@
 #include <optional>
 #include <string_view>
 
-#include "server/store/catalog.hpp"
+#include "server/store/index/catalog.hpp"
 
 namespace larder::store {
 
@@ -11,13 +11,13 @@ namespace larder::store {
 // lock held.
 class Reader {
  public:
-  Reader(Parts& parts, Catalog& catalog) : parts_(parts), catalog_(catalog) {}
+  Reader(StoreState& state, Catalog& catalog) : state_(state), catalog_(catalog) {}
 
   Lookup find(std::string_view key, std::optional<std::uint64_t> variant);
   void load(std::string_view key, std::optional<std::uint64_t> variant, Store::OnLoaded done);
   void read_chunk(const BodyPtr& body, std::uint64_t index, Object::OnChunk done);
-  // Gives `digest` to the key's objects that an older format stored under another. False if that is
-  // out of the question.
+  // Moves the key's objects from an older format's digest to `digest`. False if there can be no
+  // such objects.
   bool rekey(std::string_view key, const Digest& digest);
 
  private:
@@ -30,7 +30,7 @@ class Reader {
   void finish_chunk(const BodyPtr& body, std::uint64_t index, BufferPtr buffer, bool ok);
   void drop_unreadable(Body& body, bool corrupt);
 
-  Parts& parts_;
+  StoreState& state_;
   Catalog& catalog_;
 };
 

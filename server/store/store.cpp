@@ -4,10 +4,10 @@
 
 #include "base/error.hpp"
 #include "policies/registry.hpp"
-#include "server/store/filler.hpp"
-#include "server/store/recovery.hpp"
-#include "server/store/sweeper.hpp"
-#include "server/store/volume.hpp"
+#include "server/store/io/volume.hpp"
+#include "server/store/journal/recovery.hpp"
+#include "server/store/purge/sweeper.hpp"
+#include "server/store/write/filler.hpp"
 
 namespace larder::store {
 namespace {
@@ -19,16 +19,16 @@ class OpenStore final : public Store {
  public:
   OpenStore(const Options& options, std::unique_ptr<Volume> volume, const Superblock& superblock)
       : volume_(std::move(volume)),
-        parts_(options, volume_->disk(), superblock),
-        journal_(parts_.disk, superblock),
-        filler_(parts_, catalog_, reader_, writes_, (superblock.run + 1) << kIdCountBits) {
-    if (!recover(parts_, catalog_, journal_, saver_, sweeper_)) {
-      throw UserError("cannot use the store {}: {}", parts_.disk.name(), parts_.disk.last_error());
+        state_(options, volume_->disk(), superblock),
+        journal_(state_.disk, superblock),
+        filler_(state_, catalog_, reader_, writes_, (superblock.run + 1) << kIdCountBits) {
+    if (!recover(state_, catalog_, journal_, flusher_, sweeper_)) {
+      throw UserError("cannot use the store {}: {}", state_.disk.name(), state_.disk.last_error());
     }
-    volume_->trim(parts_.layout.size());
+    volume_->trim(state_.layout.size());
     volume_->keep();
-    parts_.disk.log_failures();
-    saver_.start();
+    state_.disk.log_failures();
+    flusher_.start();
     sweeper_.start();
   }
 
@@ -37,11 +37,11 @@ class OpenStore final : public Store {
 
   MutableChunkPtr allocate_chunk(std::size_t capacity) override {
     LARDER_INVARIANT(capacity <= kChunkSize);
-    return parts_.ram.allocate(capacity);
+    return state_.ram.allocate(capacity);
   }
 
   MutableChunkPtr try_allocate_chunk(std::size_t capacity) override {
-    return parts_.ram.make_room(Buffer::cost(capacity)) ? allocate_chunk(capacity) : nullptr;
+    return state_.ram.make_room(Buffer::cost(capacity)) ? allocate_chunk(capacity) : nullptr;
   }
 
   Lookup find(std::string_view key, std::optional<std::uint64_t> variant) override {
@@ -53,11 +53,11 @@ class OpenStore final : public Store {
   }
 
   std::vector<std::uint64_t> variants(std::string_view key) override {
-    const Digest digest = parts_.digest(key);
+    const Digest digest = state_.digest(key);
     reader_.rekey(key, digest);
-    const std::lock_guard lock(parts_.index.mutex_for(digest));
+    const std::lock_guard lock(state_.index.mutex_for(digest));
     std::vector<std::uint64_t> found;
-    for (const Inode* inode : parts_.index.variants(digest)) found.push_back(inode->variant);
+    for (const Inode* inode : state_.index.variants(digest)) found.push_back(inode->variant);
     return found;
   }
 
@@ -66,11 +66,11 @@ class OpenStore final : public Store {
   }
 
   PurgeFence fence(std::string_view key) override {
-    return parts_.fences.take(key, parts_.digest(key));
+    return state_.fences.take(key, state_.digest(key));
   }
 
   Purged purged(const PurgeFence& fence, std::span<const std::string> tags) const override {
-    return parts_.fences.purged(*fence, tags);
+    return state_.fences.purged(*fence, tags);
   }
 
   Created create(const PurgeFence& fence, Head head, const Expectation& expectation) override {
@@ -83,14 +83,14 @@ class OpenStore final : public Store {
 
   void remove(const Object& object) override {
     Body& body = *Version::of(object).body();
-    const std::lock_guard lock(parts_.mutex);
+    const std::lock_guard lock(state_.mutex);
     catalog_.drain_hits();
     if (body.current.get() == &object) catalog_.abandon(body, Refusal::purged);
   }
 
   void purge(PurgeKind kind, std::string_view text, bool soft, OnPurged done) override {
-    std::unique_lock lock(parts_.mutex);
-    if (parts_.closed) {
+    std::unique_lock lock(state_.mutex);
+    if (state_.closed) {
       lock.unlock();
       if (done) done(false);
       return;
@@ -100,12 +100,12 @@ class OpenStore final : public Store {
     } else {
       catalog_.add_mark(kind, text, soft);
     }
-    saver_.after_purge(std::move(done));
+    flusher_.after_purge(std::move(done));
   }
 
   MarkRoom mark_room(PurgeKind kind) const override {
-    const bool leaves_mark = kind != PurgeKind::url || parts_.marks.awaits_rekeying();
-    return leaves_mark ? parts_.mark_room() : MarkRoom::enough;
+    const bool leaves_mark = kind != PurgeKind::url || state_.marks.awaits_rekeying();
+    return leaves_mark ? state_.mark_room() : MarkRoom::enough;
   }
 
   void sweep() override { sweeper_.sweep_now(); }
@@ -118,37 +118,37 @@ class OpenStore final : public Store {
     const std::uint64_t residents = stats().objects;
     engine->reserve(residents + residents / 8);
 
-    const std::lock_guard lock(parts_.mutex);
+    const std::lock_guard lock(state_.mutex);
     catalog_.drain_hits();
     Eviction& eviction = catalog_.eviction();
     const bool was_changing = eviction.is_changing();
     engine = eviction.begin_change(std::move(engine));
     if (!was_changing) retired = eviction.try_finish_change(catalog_.access());
-    if (eviction.is_changing()) parts_.save_soon();
+    if (eviction.is_changing()) state_.save_soon();
   }
 
-  bool ram_is_overdrawn() const override { return !parts_.memory.has_room(0); }
+  bool ram_is_overdrawn() const override { return !state_.memory.has_room(0); }
 
   std::uint64_t max_object_size() const override { return filler_.max_object_size(); }
 
   Stats stats() override {
-    const std::lock_guard lock(parts_.mutex);
+    const std::lock_guard lock(state_.mutex);
     catalog_.drain_hits();
     const Eviction& eviction = catalog_.eviction();
-    Stats stats = parts_.counters;
-    stats.size = parts_.options.size;
+    Stats stats = state_.counters;
+    stats.size = state_.options.size;
     stats.capacity = eviction.capacity();
     stats.used = eviction.used();
-    stats.allocated = (parts_.layout.data_blocks() - parts_.allocator.free_blocks()) * kBlockSize;
-    stats.objects = parts_.index.linked();
-    stats.ram_size = parts_.memory.limit();
-    stats.ram_used = parts_.memory.used();
-    stats.marks = parts_.marks.count();
-    stats.healthy = parts_.disk.healthy();
-    stats.bytes_written = parts_.disk.bytes_written();
-    stats.bytes_read = parts_.disk.bytes_read();
+    stats.allocated = (state_.layout.data_blocks() - state_.allocator.free_blocks()) * kBlockSize;
+    stats.objects = state_.index.linked();
+    stats.ram_size = state_.memory.limit();
+    stats.ram_used = state_.memory.used();
+    stats.marks = state_.marks.count();
+    stats.healthy = state_.disk.healthy();
+    stats.bytes_written = state_.disk.bytes_written();
+    stats.bytes_read = state_.disk.bytes_read();
     stats.evictions = eviction.evictions();
-    stats.io_errors = parts_.disk.errors();
+    stats.io_errors = state_.disk.errors();
     stats.io_backend = volume_->backend();
     stats.policy = eviction.latest().spec();
     stats.awaiting_policy = eviction.left_to_move();
@@ -161,9 +161,9 @@ class OpenStore final : public Store {
     const auto saved = std::make_shared<std::promise<bool>>();
     std::future<bool> result = saved->get_future();
     {
-      const std::lock_guard lock(parts_.mutex);
-      if (parts_.closed) return parts_.disk.healthy();
-      saver_.after_flush([saved](bool durable) { saved->set_value(durable); });
+      const std::lock_guard lock(state_.mutex);
+      if (state_.closed) return state_.disk.healthy();
+      flusher_.after_flush([saved](bool durable) { saved->set_value(durable); });
     }
     return result.get();
   }
@@ -171,27 +171,27 @@ class OpenStore final : public Store {
   void close() override {
     std::call_once(closing_, [&] {
       // Marks that are merely scarce are left for the next run, since a sweep can take minutes.
-      if (saver_.checkpoint_may_not_fit()) sweeper_.sweep_now();
+      if (flusher_.checkpoint_may_not_fit()) sweeper_.sweep_now();
       {
-        const std::lock_guard lock(parts_.mutex);
-        parts_.closed = true;
+        const std::lock_guard lock(state_.mutex);
+        state_.closed = true;
       }
       sweeper_.stop();
-      saver_.stop();
+      flusher_.stop();
       volume_->close();
     });
   }
 
  private:
   std::unique_ptr<Volume> volume_;
-  Parts parts_;
+  StoreState state_;
   Journal journal_;
-  Catalog catalog_{parts_};
-  Reader reader_{parts_, catalog_};
-  WriteQueue writes_{parts_, catalog_};
+  Catalog catalog_{state_};
+  Reader reader_{state_, catalog_};
+  WriteQueue writes_{state_, catalog_};
   Filler filler_;
-  Saver saver_{parts_, catalog_, writes_, journal_};
-  Sweeper sweeper_{parts_, catalog_};
+  Flusher flusher_{state_, catalog_, writes_, journal_};
+  Sweeper sweeper_{state_, catalog_};
   std::once_flag closing_;
 };
 

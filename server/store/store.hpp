@@ -36,7 +36,7 @@ struct Lookup {
 };
 
 enum class PurgeKind : std::uint8_t { url, prefix, tag };
-// How much room is left for the marks that purges leave until the sweep has met every object.
+// A prefix or tag purge leaves a mark until the sweep has applied it. This is the room for more.
 enum class MarkRoom : std::uint8_t {
   enough,
   scarce,  // The rest is kept for purges that cannot be put off.
@@ -44,15 +44,15 @@ enum class MarkRoom : std::uint8_t {
 };
 enum class Purged : std::uint8_t { no, soft, hard };
 
-// Taken for a key before the origin is asked, so that later purges hold against what it answers.
-// Cheap to copy. It may keep marks alive, so drop it when the fetch ends.
+// Take a fence before fetching from the origin. Purges that arrive during the fetch then apply to
+// its response too. A fence is cheap to copy. It can keep marks alive, so drop it after the fetch.
 struct PurgeFenceState;
 using PurgeFence = std::shared_ptr<const PurgeFenceState>;
 
 // What is known of an object when its head has arrived.
 struct Expectation {
   // With a size or a hint, the policy is asked at once and victims make room. With neither, the
-  // body borrows its space, and the policy is asked at the commit.
+  // body reserves space as it grows, and the policy is asked at the commit.
   std::optional<std::uint64_t> size;
   // A guess for a body of unknown size, corrected at the commit.
   std::optional<std::uint64_t> size_hint;
@@ -79,8 +79,8 @@ class Store {
   // Closes the store if that was not done.
   virtual ~Store() = default;
 
-  // A buffer of up to kChunkSize bytes, for which cached ones are pushed out of RAM. When that is
-  // not enough, the first overdraws and the second gives null.
+  // A buffer of up to kChunkSize bytes, for which cached chunks are evicted from RAM. If that is
+  // not enough, allocate_chunk exceeds the limit and try_allocate_chunk returns null.
   virtual MutableChunkPtr allocate_chunk(std::size_t capacity) = 0;
   virtual MutableChunkPtr try_allocate_chunk(std::size_t capacity) = 0;
   // Whether the chunks that are being held take more than the RAM there is.
@@ -92,15 +92,15 @@ class Store {
   // The same, reading the head if need be, and with it a body of less than one chunk. Gives null
   // for a miss. Concurrent loads of one object share one read.
   virtual void load(std::string_view key, std::optional<std::uint64_t> variant, OnLoaded done) = 0;
-  // Those stored under `key`. A purge may not have reached them yet: `load` tells.
+  // The variants stored under `key`, including any that a mark has purged. `load` checks the marks.
   virtual std::vector<std::uint64_t> variants(std::string_view key) = 0;
   // Tells the policy of a request served from `object`, which may be a writer's. As cheap as
   // `find`.
   virtual void record_hit(const Object& object, Duration fetch_time) = 0;
 
   virtual PurgeFence fence(std::string_view key) = 0;
-  // The strongest purge since the fence was taken that covers its key or one of `tags`. Also
-  // hard if a shortage of marks has left that in doubt.
+  // The strongest purge of the fence's key or of `tags` since the fence was taken. The result is
+  // also hard if the sweeper had to retire marks that might have matched.
   virtual Purged purged(const PurgeFence& fence, std::span<const std::string> tags) const = 0;
 
   // Tells the policy of a miss, and starts to store `head`, whose key is the fence's. A new
@@ -108,20 +108,21 @@ class Store {
   // After a soft purge the object is stored as soft-purged.
   virtual Created create(const PurgeFence& fence, Head head, const Expectation& expectation) = 0;
   // Gives `object` a new head with the same key and variant, without writing a large body again.
-  // Visible at once, and not a hit. Soft purges from before the fence are forgotten; later purges
-  // hold. Gives the new version, or null if `object` is no longer stored or the head is refused.
+  // Visible at once, and not a hit. Soft purges older than the fence are cleared, and newer purges
+  // still apply. Returns the new version, or null if `object` is no longer stored or the head is
+  // refused.
   virtual ObjectPtr refresh(const PurgeFence& fence, const Object& object, Head head) = 0;
   // Does nothing if `object` has been replaced.
   virtual void remove(const Object& object) = 0;
 
-  // Holds from before it returns, for every variant and against older fences. `done` may be empty.
-  // It gets false while the disk is failing: the purge is then saved as soon as the disk works.
-  // A prefix that starts with "://" covers every scheme.
+  // Takes effect before it returns, on every variant and every fetch in flight.
+  // `done` may be empty. It gets false while the disk is failing, and the purge is then saved as
+  // soon as the disk works. A prefix that starts with "://" covers every scheme.
   virtual void purge(PurgeKind kind, std::string_view text, bool soft, OnPurged done) = 0;
   // `purge` refuses nothing and never removes more than it matches. So its callers bound the marks:
   // they ask this first, and hold purges back until the sweep has made room.
   virtual MarkRoom mark_room(PurgeKind kind) const = 0;
-  // Takes the prefix and tag purges to every object now, which otherwise happens in the background.
+  // Applies the marks to every object now, which otherwise happens in the background.
   virtual void sweep() = 0;
 
   // Hands the residents to another policy, in the background unless they are few. Throws UserError,

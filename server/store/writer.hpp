@@ -13,9 +13,9 @@ namespace larder::store {
 enum class Refusal : std::uint8_t {
   too_large,     // The body is over the limit, or the head over kMaxHeadSize.
   policy,        // The policy refused it, or evicted it before it was whole.
-  write_budget,  // What is left of it is kept for objects more likely to return.
+  write_budget,  // The rest of the budget is kept for more popular objects.
   disk_failing,  // Also once the store is closed.
-  purged,        // Since its fence was taken.
+  purged,        // A purge matched it during the fetch.
   no_room,       // Its size was unknown and free space ran out, or readers pin too much.
 };
 inline constexpr std::size_t kRefusalCount = 6;

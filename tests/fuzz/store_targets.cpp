@@ -2,7 +2,7 @@
 #include <cstring>
 
 #include "base/hash.hpp"
-#include "server/store/format.hpp"
+#include "server/store/journal/format.hpp"
 #include "tests/fuzz/target.hpp"
 
 namespace larder::fuzz {

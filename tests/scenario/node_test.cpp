@@ -10,7 +10,7 @@
 #include "lab/live/replay.hpp"
 #include "lab/sim/simulator.hpp"
 #include "lab/trace/generator.hpp"
-#include "server/store/file_device.hpp"
+#include "server/store/io/file_device.hpp"
 #include "server/store/store.hpp"
 #include "tests/scenario/expect.hpp"
 

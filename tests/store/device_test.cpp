@@ -9,8 +9,8 @@
 #include <numeric>
 #include <random>
 
-#include "server/store/file_device.hpp"
-#include "server/store/queued_device.hpp"
+#include "server/store/io/file_device.hpp"
+#include "server/store/io/queued_device.hpp"
 #include "tests/store/rig.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/temp_dir.hpp"

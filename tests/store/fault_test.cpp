@@ -1,7 +1,7 @@
 // Purges, a failing disk and flipped bits.
 
 #include "base/error.hpp"
-#include "server/store/layout.hpp"
+#include "server/store/journal/layout.hpp"
 #include "tests/store/rig.hpp"
 
 namespace larder::store {

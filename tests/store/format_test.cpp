@@ -1,7 +1,7 @@
 // The decoders on raw bytes, the layout and the allocator.
 
-#include "server/store/allocator.hpp"
-#include "server/store/layout.hpp"
+#include "server/store/journal/layout.hpp"
+#include "server/store/write/allocator.hpp"
 #include "tests/store/rig.hpp"
 
 namespace larder::store {

@@ -1,6 +1,6 @@
 // A shortage of marks, and purges of URLs that have several spellings.
 
-#include "server/store/layout.hpp"
+#include "server/store/journal/layout.hpp"
 #include "tests/store/rig.hpp"
 
 namespace larder::store {

@@ -4,7 +4,7 @@
 #include <future>
 
 #include "policies/registry.hpp"
-#include "server/store/eviction.hpp"
+#include "server/store/index/eviction.hpp"
 #include "tests/store/rig.hpp"
 
 namespace larder::store {

@@ -5,7 +5,7 @@
 
 #include "base/error.hpp"
 #include "base/hash.hpp"
-#include "server/store/journal.hpp"
+#include "server/store/journal/journal.hpp"
 
 namespace larder::store {
 namespace {

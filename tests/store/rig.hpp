@@ -8,7 +8,7 @@
 #include <random>
 #include <thread>
 
-#include "server/store/format.hpp"
+#include "server/store/journal/format.hpp"
 
 namespace larder::store {
 

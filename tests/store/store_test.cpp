@@ -200,7 +200,7 @@ TEST_F(StoreTest, AnObjectThatIsTooLargeEmptiesNothing) {
 }
 
 TEST_F(StoreTest, FillsOfUnknownSizeEvictALittleOfAFullStoreAndGiveItBack) {
-  options.size = 256 * kMiB;  // A slack of 2 MiB, and 6 MiB to lend.
+  options.size = 256 * kMiB;  // A slack of 2 MiB, and 6 MiB to reserve.
   reopen();
   fill_up();
   const std::uint64_t objects = stats().objects;
@@ -216,7 +216,7 @@ TEST_F(StoreTest, FillsOfUnknownSizeEvictALittleOfAFullStoreAndGiveItBack) {
   ASSERT_TRUE(append(*unknown.writer, content(2, 5 * kMiB)));
   store->set_policy("fifo", policies::Objective::bytes);
   for (int i = 10; i < 20; ++i) ASSERT_TRUE(put(url(i), content(i, kMiB)));
-  EXPECT_LE(stats().used + 3 * kMiB, stats().capacity) << "others took what it had borrowed";
+  EXPECT_LE(stats().used + 3 * kMiB, stats().capacity) << "others took what it had reserved";
   ASSERT_TRUE(unknown.writer->commit());
   for (int i = 20; i < 30; ++i) ASSERT_TRUE(put(url(i), content(i, kMiB)));
   EXPECT_GT(stats().used + 2 * kMiB, stats().capacity);

@@ -5,7 +5,7 @@
 #include <fstream>
 
 #include "base/error.hpp"
-#include "server/store/volume.hpp"
+#include "server/store/io/volume.hpp"
 #include "tests/store/rig.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/temp_dir.hpp"

@@ -15,7 +15,7 @@ struct Weighted {
   std::size_t group;
 };
 
-// One cache's misses in the sample, scaled up to all traffic, and how much luck is in that figure.
+// One cache's misses in the sample, scaled up to all traffic, with their sampling error.
 // The variance is a sum of squares over objects. It is kept in constant space by adding each object
 // to a group with a random sign, as in "The Space Complexity of Approximating the Frequency
 // Moments". Tallies subtract, which gives any stretch of traffic from two copies.

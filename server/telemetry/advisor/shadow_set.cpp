@@ -20,36 +20,36 @@ ShadowSet::Mask ShadowSet::serve(const Request& request) {
     object.cost = request.cost;
   } else {
     // A hit relinks the neighbours, which are seldom in the processor's cache.
-    for (const Seat& seat : object.seats) {
-      __builtin_prefetch(seat.prev, 1);
-      __builtin_prefetch(seat.next, 1);
+    for (const ShadowEntry& entry : object.entries) {
+      __builtin_prefetch(entry.prev, 1);
+      __builtin_prefetch(entry.next, 1);
     }
   }
   ++object.holders;
   const std::uint64_t room = room_for(object.cost);
   Mask missed = 0;
   for (std::size_t i = 0; i < shadows_.size(); ++i) {
-    Seat& seat = object.seats[i];
-    if (seat.room != 0) {
-      shadows_[i].engine.hit(seat, access_);
+    ShadowEntry& entry = object.entries[i];
+    if (entry.room != 0) {
+      shadows_[i].engine.hit(entry, access_);
     } else {
       missed |= Mask{1} << i;
-      seat.object = &object;
-      admit(shadows_[i], seat, room);
+      entry.object = &object;
+      admit(shadows_[i], entry, room);
     }
   }
   release(object);
   return missed;
 }
 
-template <typename Visit>
-void ShadowSet::for_each_seat(std::uint64_t id, Visit visit) {
+template <typename Visitor>
+void ShadowSet::for_each_entry(std::uint64_t id, Visitor visit) {
   const auto found = objects_.find(id);
   if (found == objects_.end()) return;
   Object& object = found->second;
   ++object.holders;
   for (std::size_t i = 0; i < shadows_.size(); ++i) {
-    if (object.seats[i].room != 0) visit(shadows_[i], object.seats[i]);
+    if (object.entries[i].room != 0) visit(shadows_[i], object.entries[i]);
   }
   release(object);
 }
@@ -65,14 +65,15 @@ void ShadowSet::narrow(const SampleRule& rule) {
   std::ranges::sort(leaving);
   std::ranges::sort(staying);
   for (const std::uint64_t id : leaving) {
-    for_each_seat(id, [&](Shadow& shadow, Seat& seat) {
-      shadow.engine.remove(seat);
-      vacate(shadow, seat);
+    for_each_entry(id, [&](Shadow& shadow, ShadowEntry& entry) {
+      shadow.engine.remove(entry);
+      vacate(shadow, entry);
     });
   }
   for (const std::uint64_t id : staying) {
-    for_each_seat(
-        id, [&](Shadow& shadow, Seat& seat) { grow(shadow, seat, room_for(seat.object->cost)); });
+    for_each_entry(id, [&](Shadow& shadow, ShadowEntry& entry) {
+      grow(shadow, entry, room_for(entry.object->cost));
+    });
   }
 }
 
@@ -87,26 +88,26 @@ std::uint64_t ShadowSet::room_for(std::uint64_t cost) const {
   return chance == 1 ? cost : std::llround(std::min(static_cast<double>(cost) / chance, 0x1p62));
 }
 
-void ShadowSet::admit(Shadow& shadow, Seat& seat, std::uint64_t room) {
+void ShadowSet::admit(Shadow& shadow, ShadowEntry& entry, std::uint64_t room) {
   policies::Engine& engine = shadow.engine;
-  seat.key = seat.object->id;
-  seat.size = shadow.ranks_by_size ? seat.object->cost : room;
-  engine.miss(seat.key, seat.size, access_);
+  entry.key = entry.object->id;
+  entry.size = shadow.ranks_by_size ? entry.object->cost : room;
+  engine.miss(entry.key, entry.size, access_);
   if (room > engine.capacity()) return;
   if (shadow.ranks_by_size) evict_down_to(shadow, engine.capacity() - room);
-  if (!engine.offer(seat, access_, [&](policies::Entry& victim) { vacate(shadow, victim); }))
+  if (!engine.offer(entry, access_, [&](policies::Entry& victim) { vacate(shadow, victim); }))
     return;
-  charge(shadow, seat, room);
-  ++seat.object->holders;
+  charge(shadow, entry, room);
+  ++entry.object->holders;
 }
 
-void ShadowSet::grow(Shadow& shadow, Seat& seat, std::uint64_t room) {
-  if (room == seat.room) return;
-  charge(shadow, seat, room);
+void ShadowSet::grow(Shadow& shadow, ShadowEntry& entry, std::uint64_t room) {
+  if (room == entry.room) return;
+  charge(shadow, entry, room);
   if (shadow.ranks_by_size) {
     evict_down_to(shadow, shadow.engine.capacity());
   } else {
-    shadow.engine.resize(seat, room, access_,
+    shadow.engine.resize(entry, room, access_,
                          [&](policies::Entry& victim) { vacate(shadow, victim); });
   }
 }
@@ -117,10 +118,10 @@ void ShadowSet::evict_down_to(Shadow& shadow, std::uint64_t room) {
   }
 }
 
-void ShadowSet::vacate(Shadow& shadow, policies::Entry& entry) {
-  auto& seat = static_cast<Seat&>(entry);
-  charge(shadow, seat, 0);
-  release(*seat.object);
+void ShadowSet::vacate(Shadow& shadow, policies::Entry& base) {
+  auto& entry = static_cast<ShadowEntry&>(base);
+  charge(shadow, entry, 0);
+  release(*entry.object);
 }
 
 void ShadowSet::release(Object& object) {
@@ -128,13 +129,13 @@ void ShadowSet::release(Object& object) {
   if (--object.holders == 0) objects_.erase(id);
 }
 
-void ShadowSet::charge(Shadow& shadow, Seat& seat, std::uint64_t room) {
-  const auto variance = [cost = static_cast<double>(seat.object->cost)](std::uint64_t taken) {
+void ShadowSet::charge(Shadow& shadow, ShadowEntry& entry, std::uint64_t room) {
+  const auto variance = [cost = static_cast<double>(entry.object->cost)](std::uint64_t taken) {
     return static_cast<double>(taken) * (static_cast<double>(taken) - cost);
   };
-  shadow.used += room - seat.room;
-  shadow.used_variance += variance(room) - variance(seat.room);
-  seat.room = room;
+  shadow.used += room - entry.room;
+  shadow.used_variance += variance(room) - variance(entry.room);
+  entry.room = room;
 }
 
 }  // namespace larder::advisor

@@ -37,8 +37,8 @@ class ShadowSet {
  private:
   struct Object;
 
-  // An object's place in one shadow.
-  struct Seat : policies::Entry {
+  // An object's entry in one shadow cache.
+  struct ShadowEntry : policies::Entry {
     Object* object = nullptr;
     std::uint64_t room = 0;  // Zero while it is not resident.
   };
@@ -47,26 +47,26 @@ class ShadowSet {
     std::uint64_t id = 0;
     std::uint64_t cost = 0;
     unsigned holders = 0;  // Shadows, and the call that is working on it.
-    std::array<Seat, kMostShadows> seats;
+    std::array<ShadowEntry, kMostShadows> entries;
   };
 
   struct Shadow {
     policies::Engine engine;
-    // Such a policy must see true costs, so its engine never fills and we evict for it.
+    // Such a policy must see unscaled costs. Its engine never fills, so the shadow evicts for it.
     bool ranks_by_size = false;
     std::uint64_t used = 0;
     double used_variance = 0;
   };
 
   std::uint64_t room_for(std::uint64_t cost) const;
-  void admit(Shadow& shadow, Seat& seat, std::uint64_t room);
-  void grow(Shadow& shadow, Seat& seat, std::uint64_t room);
+  void admit(Shadow& shadow, ShadowEntry& entry, std::uint64_t room);
+  void grow(Shadow& shadow, ShadowEntry& entry, std::uint64_t room);
   void evict_down_to(Shadow& shadow, std::uint64_t room);
-  void vacate(Shadow& shadow, policies::Entry& entry);
+  void vacate(Shadow& shadow, policies::Entry& base);
   void release(Object& object);
-  static void charge(Shadow& shadow, Seat& seat, std::uint64_t room);
-  template <typename Visit>
-  void for_each_seat(std::uint64_t id, Visit visit);
+  static void charge(Shadow& shadow, ShadowEntry& entry, std::uint64_t room);
+  template <typename Visitor>
+  void for_each_entry(std::uint64_t id, Visitor visit);
 
   SampleRule rule_;
   policies::Access access_;

@@ -25,7 +25,7 @@ constexpr double kStandardErrors = 3;
 // A curve that is flat at five sizes may still fall between them.
 constexpr double kLeastSteepness = 0.1;
 
-// A period lasts until it has both.
+// A period ends only when both of these minimums are reached.
 constexpr double kPeriodRequests = 100'000;
 constexpr Duration kPeriodTime = std::chrono::minutes(15);
 constexpr Duration kLongestWarming = std::chrono::hours(6);
@@ -131,8 +131,8 @@ Findings Study::findings_since(const Ledger& start) const {
   return findings;
 }
 
-// Luck decides whose misses are counted, and also how full the shadows seem. The second matters as
-// far as the miss ratio changes with the size.
+// Sampling adds error twice: in whose misses are counted, and in how full the shadows seem. The
+// second matters as far as the miss ratio changes with the size.
 void Study::estimate(const Ledger& start, Ratio Estimate::* ratio, double Load::* measure,
                      std::vector<Estimate>& estimates) const {
   const Totals real = ledger_.real - start.real;
@@ -159,8 +159,8 @@ void Study::estimate(const Ledger& start, Ratio Estimate::* ratio, double Load::
   }
 }
 
-// The sample cannot show the luck of a popular object that it left out. That object is too small to
-// be taken for certain, and misses about once each time that the shadow's contents turn over.
+// The sample cannot show the error from a popular object that it left out. That object is too small
+// to be taken for certain, and misses about once each time that the shadow's contents turn over.
 void Study::allow_for_unseen(Estimate& estimate, const Load& asked) const {
   if (rule().least_chance == 1 || asked.bytes <= 0) return;
   const double turnovers = estimate.byte_misses.value * asked.bytes /
