@@ -22,6 +22,10 @@ class History {
   std::uint64_t count() const { return count_; }
   std::uint64_t memory_bytes() const { return nodes_.size() * (sizeof(Node) + kIndexBytes); }
 
+  void reserve(std::uint64_t records) {
+    for (auto& shard : index_) shard.reserve(records / kShards);
+  }
+
   // Of an object that is held.
   Record& at(ObjectKey key) { return find(key).record; }
   const Record& at(ObjectKey key) const { return find(key).record; }

@@ -75,7 +75,10 @@ class Lhr final : public Policy {
   bool walk(std::size_t steps, EntryVisitor visitor) override {
     return residents_.walk(steps, [&](const auto& row) { return row.state.worth(now_); }, visitor);
   }
-  void reserve(std::uint64_t residents) override { residents_.reserve(residents); }
+  void reserve(std::uint64_t residents) override {
+    history_.reserve(residents);
+    residents_.reserve(residents);
+  }
 
   std::uint64_t memory_bytes() const override {
     return history_.memory_bytes() + residents_.memory_bytes() + trainer_.memory_bytes();

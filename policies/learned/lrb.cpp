@@ -132,7 +132,10 @@ class Lrb : public QueuePolicy {
     history_.release(entry.key);
   }
 
-  void reserve(std::uint64_t residents) override { residents_.reserve(residents); }
+  void reserve(std::uint64_t residents) override {
+    history_.reserve(residents);
+    residents_.reserve(residents);
+  }
   std::uint64_t memory_bytes() const override {
     return history_.memory_bytes() + residents_.memory_bytes() + trainer_.memory_bytes();
   }

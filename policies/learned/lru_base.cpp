@@ -68,7 +68,10 @@ class LruBase final : public Policy {
   bool walk(std::size_t steps, EntryVisitor visitor) override {
     return queue_.walk(steps, visitor);
   }
-  void reserve(std::uint64_t residents) override { queue_.reserve(residents); }
+  void reserve(std::uint64_t residents) override {
+    history_.reserve(residents);
+    queue_.reserve(residents);
+  }
 
   std::uint64_t memory_bytes() const override {
     return history_.memory_bytes() + queue_.memory_bytes() + trainer_.memory_bytes();

@@ -23,6 +23,7 @@ class Delays {
 
   float of(const Entry& resident) const { return history_.at(resident.key).per_miss(); }
   std::uint64_t memory_bytes() const { return history_.memory_bytes(); }
+  void reserve(std::uint64_t residents) { history_.reserve(residents); }
 
   void on_request(ObjectKey key, const Access& access) {
     history_.touch(key).on_request(access.time, fetch_time(access));
@@ -86,6 +87,7 @@ class DelayOverAge {
   }
 
   void reserve(std::uint64_t residents) {
+    delays_.reserve(residents);
     for (Residents<State>& queue : queues_) queue.reserve(residents);
   }
 
@@ -214,6 +216,7 @@ class LhdMad final : public Lhd {
   }
   void reserve(std::uint64_t residents) override {
     Lhd::reserve(residents);
+    delays_.reserve(residents);
     by_slot_.reserve(residents);
   }
   std::uint64_t memory_bytes() const override {
