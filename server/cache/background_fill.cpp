@@ -26,21 +26,27 @@ void BackgroundFillLimit::check() {
   next_check_.set(kBetweenChecks);
   Spool& spool = fill_.spool();
   const Spool::Readers readers = spool.readers();
-  if (readers != Spool::Readers::none || !body_) {
+  // A client that seems to have left may only have closed its sending side, and still take bytes.
+  const std::uint64_t earlier_reads = std::exchange(reads_, spool.reads());
+  const bool is_read = readers == Spool::Readers::present ||
+                       (readers == Spool::Readers::left && reads_ != earlier_reads);
+  if (is_read || !body_) {
     unread_.reset();
   } else if (!unread_) {
     unread_ = {loop_.clock().monotonic(), spool.size()};
   }
-  if (!trip_ || readers == Spool::Readers::present) return;
+  if (trip_) trip_->fetch().set_has_client(is_read);
+  if (!trip_ || is_read) return;
 
-  if (unread_ && !spool.is_storing()) {
+  const bool has_readers = readers != Spool::Readers::none;
+  if (unread_ && !has_readers && !spool.is_storing()) {
     if (spool.close_unless_read()) trip_->fetch().cancel();
-  } else if (const std::string_view why = reason_to_stop(); !why.empty()) {
+  } else if (const std::string_view why = reason_to_stop(has_readers); !why.empty()) {
     if (spool.close_unless_read()) trip_->fetch().abandon(why);
   }
 }
 
-std::string_view BackgroundFillLimit::reason_to_stop() const {
+std::string_view BackgroundFillLimit::reason_to_stop(bool has_readers) const {
   // A revalidation never has a reader, and would otherwise never happen under load.
   const bool renews_stale = fill_.order().in_background;
   if (trip_->fetch().server_is_busy() && (body_ || !renews_stale)) {
@@ -48,7 +54,8 @@ std::string_view BackgroundFillLimit::reason_to_stop() const {
   }
   if (!unread_ || !body_) return {};
   const Duration unread_for = loop_.clock().monotonic() - unread_->since;
-  if (unread_for >= kGrace && !renews_stale && loop_.clock().now() >= body_->worthless_at) {
+  if (unread_for >= kGrace && !renews_stale && !has_readers &&
+      loop_.clock().now() >= body_->worthless_at) {
     return "the response had expired before its end";
   }
   return is_on_course(unread_for) ? "" : "the body came too slowly";

@@ -21,14 +21,14 @@ class BackgroundFillLimit {
     std::optional<std::uint64_t> size;
     Time worthless_at;
   };
-  // When the last reader was found gone, and how much had come by then.
+  // When it was found to have no reader, and how much had come by then.
   struct Unread {
     Duration since;
     std::uint64_t size;
   };
 
   void check();
-  std::string_view reason_to_stop() const;
+  std::string_view reason_to_stop(bool has_readers) const;
   bool is_on_course(Duration unread_for) const;
 
   net::Loop& loop_;
@@ -37,6 +37,7 @@ class BackgroundFillLimit {
   net::Deadline next_check_;
   std::optional<Body> body_;
   std::optional<Unread> unread_;
+  std::uint64_t reads_ = 0;  // At the last check.
 };
 
 }  // namespace larder::cache

@@ -26,8 +26,8 @@ bool is_unsafe_from_first_release(const Visit& visit, const Copy& copy) {
   if (stored.fetched_with_cookie || stored.fetched_without_cookie) return false;
   if (http::has_signed_query(visit.key) && !http::states_lifetime(copy.fields())) return true;
   const Time now = visit.report.time;
-  return copy.freshness(now).ttl(now) <= Duration(0) && !visit.route->ignores_cookies &&
-         http::may_depend_on_cookie(copy.fields(), now);
+  return copy.freshness(now).reuse(visit.directives, now) != http::Reuse::fresh &&
+         !visit.route->ignores_cookies && http::may_depend_on_cookie(copy.fields(), now);
 }
 
 void withhold_if_ruled_out(const Visit& visit, Found& found) {

@@ -120,6 +120,8 @@ net::Task<> relay(Visit& visit, Trip& trip, bool is_final) {
   // A stream may be silent for hours, so no failed write would show that its client has left.
   if (trip.fetch().is_stream()) {
     visit.client_watch.emplace(visit.exchange, [&trip] { trip.fetch().cancel(); });
+  } else if (!is_final) {
+    trip.set_client_left(visit.watch_client());
   }
   const absl::Cleanup stop_watching = [&visit] { visit.client_watch.reset(); };
   const Reply reply{.status = response.status,

@@ -122,6 +122,7 @@ class Responder {
 
   Task<bool> send_range(http::ByteRange range) {
     http::Fields fields(reply_.fields);
+    http::remove_digests_of_the_whole(fields);
     fields.set("Content-Range", http::format_content_range({range, size_}));
     start({.status = 206, .fields = fields, .content_length = range.size()});
     co_return co_await send_span(range.first, range.last + 1, true);
@@ -136,6 +137,7 @@ class Responder {
       length += http::multipart_head(boundary, type, range, *size_).size() + range.size();
     }
     http::Fields fields(reply_.fields);
+    http::remove_digests_of_the_whole(fields);
     fields.set("Content-Type", "multipart/byteranges; boundary=" + boundary);
     start({.status = 206, .fields = fields, .content_length = length});
     for (const http::ByteRange range : ranges) {

@@ -90,6 +90,8 @@ class FillRun {
     }
     trip_.reset();
     trip_ = std::make_unique<Trip>(worker_, order_.site, *order_.route, std::move(outgoing));
+    // Until the background limit has looked, for its client may have left at once.
+    trip_->fetch().set_has_client(false);
     for (;;) {
       const bool answered = co_await trip_->read_head();
       if (!answered || response().status >= 200) co_return answered;
@@ -113,6 +115,9 @@ class FillRun {
     const http::Fields updated = http::updated_fields(stale.fields(), response().fields);
     const http::Verdict verdict = judge(stale.meta.status, updated);
     describe(stale.meta, updated, verdict);
+    // The body is still that of the earlier request.
+    answer_->meta.freshness.fetched_with_cookie |= stale.meta.freshness.fetched_with_cookie;
+    answer_->meta.freshness.fetched_without_cookie &= stale.meta.freshness.fetched_without_cookie;
     answer_->size = stale.size();
     answer_->revalidated = true;
     answer_->object = stale.object;

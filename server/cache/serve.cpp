@@ -101,7 +101,7 @@ class CachedRequest {
   }
 
   void revalidate_in_background(std::uint32_t epoch) {
-    if (visit_.earlier_passes() > 0) return;
+    if (visit_.earlier_passes() > 0 || http::signs_its_fields(visit_.request)) return;
     Order order = make_order(cache_.notes.find(visit_.key));
     order.in_background = true;
     order.request.method = order.outgoing.method = "GET";

@@ -40,6 +40,11 @@ Spool::Readers Spool::readers() {
   return survey_readers();
 }
 
+std::uint64_t Spool::reads() {
+  const std::lock_guard lock(mutex_);
+  return reads_;
+}
+
 bool Spool::close_unless_read() {
   const std::lock_guard lock(mutex_);
   if (survey_readers() != Readers::present) closed_ = true;
@@ -170,6 +175,7 @@ Piece Spool::Reader::from_window(std::uint64_t offset) {
   if (!spool.storing_) spool.wake_fill();
   const std::uint64_t index = offset / kChunkSize;
   if (offset >= spool.size_ || index < spool.window_start_) return {};
+  ++spool.reads_;
   const store::ChunkPtr& chunk = spool.window_[index - spool.window_start_].chunk;
   const std::uint64_t end = std::min(spool.size_, (index + 1) * kChunkSize);
   return {.bytes = {chunk->data() + offset % kChunkSize, end - offset}, .owner = chunk};

@@ -31,6 +31,8 @@ class Spool : public std::enable_shared_from_this<Spool> {
   // `left` means that every reader waits on behalf of a client that seems to have gone.
   enum class Readers { none, left, present };
   Readers readers();
+  // How often readers have been given bytes.
+  std::uint64_t reads();
   // Lets no further reader attach. False, with no effect, if one is present.
   bool close_unless_read();
   bool is_storing();
@@ -69,6 +71,7 @@ class Spool : public std::enable_shared_from_this<Spool> {
   std::uint64_t window_start_ = 0;   // In chunks, as is the next.
   std::uint64_t stored_chunks_ = 0;  // From the start, readable through `object_`.
   std::uint64_t size_ = 0;
+  std::uint64_t reads_ = 0;
   store::ObjectPtr object_;
   std::list<Reader*> readers_;
   State state_ = State::flowing;

@@ -40,7 +40,11 @@ net::Task<bool> Trip::read_final_head() {
 
 net::Task<Piece> Trip::read(std::uint64_t offset, std::uint64_t /*end*/) {
   if (offset < position_) co_return Piece{Piece::Status::lost};
+  const Duration give_up = worker_.clock().monotonic() + body_timeout_;
   while (offset >= position_ + unread_.size()) {
+    if (client_left_ && *client_left_ && worker_.clock().monotonic() > give_up) {
+      co_return Piece{Piece::Status::failed};
+    }
     position_ += unread_.size();
     const net::BodyPiece piece = co_await fetch_.read_body(body_timeout_);
     unread_ = piece.bytes;

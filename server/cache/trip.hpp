@@ -26,6 +26,10 @@ class Trip final : public Body {
   Time request_time() const { return request_time_; }
   Duration first_byte() const { return first_byte_; }
 
+  // Once the flag is set, a read skips towards its offset for no longer than the read timeout.
+  void set_client_left(std::shared_ptr<const std::atomic<bool>> flag) {
+    client_left_ = std::move(flag);
+  }
   // For a 206: the offset of its first byte.
   void start_at(std::uint64_t offset) { position_ = offset; }
   net::Task<Piece> read(std::uint64_t offset, std::uint64_t end) override;
@@ -41,6 +45,7 @@ class Trip final : public Body {
   Duration started_;
   Duration first_byte_{0};
   Duration body_timeout_;
+  std::shared_ptr<const std::atomic<bool>> client_left_;
   std::uint64_t position_ = 0;
   std::string_view unread_;  // From position_.
 };

@@ -50,9 +50,12 @@ bool has_signed_query(std::string_view target) {
 
 bool signs_its_fields(const Request& request) {
   if (auto credentials = request.fields.get("Authorization")) {
-    // Any other scheme may well sign, as S3's and Azure's do.
     constexpr auto kUnsigned = std::to_array<std::string_view>({"Basic", "Bearer"});
-    if (!is_one_of(take_until(*credentials, ' '), kUnsigned)) return true;
+    const bool may_sign = !is_one_of(take_until(*credentials, ' '), kUnsigned);
+    // A plain token has no parts, where S3's and Azure's signatures have. Base64 may end in "=".
+    const std::string_view unpadded =
+        credentials->substr(0, credentials->find_last_not_of('=') + 1);
+    if (may_sign && unpadded.find_first_of(":=,") != std::string_view::npos) return true;
   }
   if (request.fields.has("Signature")) return true;  // RFC 9421.
   return any_parameter(request.target, [](std::string_view name, std::string_view value) {

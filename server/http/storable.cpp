@@ -184,9 +184,7 @@ bool may_depend_on_cookie(FieldsView response, Time now) {
   const auto lifetime = directives.no_cache ? kZero : stated_lifetime(directives, response, date);
   if (!lifetime) return true;
   // Revalidation is no guard: many origins give all visitors' versions of a page the same ETag.
-  const bool is_for_shared_caches = directives.is_public || directives.s_maxage ||
-                                    directives.targeted || directives.stale_while_revalidate;
-  return *lifetime == kZero && !is_for_shared_caches;
+  return *lifetime == kZero && !directives.is_public && !directives.targeted;
 }
 
 std::optional<Freshness> judge_again(Freshness stored, FieldsView fields,

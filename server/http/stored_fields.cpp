@@ -94,4 +94,12 @@ void copy_not_modified_fields(FieldsView stored, Fields& to) {
   to.add_those(stored, [](std::string_view name) { return is_one_of(name, kInNotModified); });
 }
 
+void remove_digests_of_the_whole(Fields& response) {
+  for (const std::string_view name :
+       {"Content-Digest", "Content-MD5", "x-amz-checksum-crc32", "x-amz-checksum-crc32c",
+        "x-amz-checksum-crc64nvme", "x-amz-checksum-sha1", "x-amz-checksum-sha256"}) {
+    response.remove(name);
+  }
+}
+
 }  // namespace larder::http

@@ -29,4 +29,7 @@ Fields updated_fields(FieldsView stored, FieldsView update);
 // Appends what a 304 made from this stored response carries (RFC 9110, section 15.4.5).
 void copy_not_modified_fields(FieldsView stored, Fields& to);
 
+// Removes the fields that are digests of the whole body, which a part of it would not match.
+void remove_digests_of_the_whole(Fields& response);
+
 }  // namespace larder::http

@@ -1,16 +1,18 @@
 #include "server/net/http2_link.hpp"
 
+#include <algorithm>
+
 namespace larder::net {
 namespace {
 
-constexpr std::size_t kFullOutput = 64 * kKiB;
+constexpr std::size_t kSmallestOutput = 4 * kKiB;
 // A connection that has had nothing to write for this long gives its buffers back.
 constexpr Duration kKeepBuffers = std::chrono::seconds(1);
 
 }  // namespace
 
 std::size_t Http2Link::room() const {
-  return kFullOutput - std::min(kFullOutput, output_.size());
+  return full_size_ - std::min(full_size_, output_.size());
 }
 
 void Http2Link::flush() {
@@ -28,6 +30,17 @@ void Http2Link::serialise() {
   }
 }
 
+// Gathers no more than the socket will take after `writing`, so that a client that stalls leaves
+// little in our buffers.
+void Http2Link::fit_output_to_socket(std::string& writing) {
+  if (writing.size() < kSmallestOutput && full_size_ == kLargestOutput) return;
+  const std::size_t room = stream.send_room();
+  full_size_ = std::clamp(room - std::min(room, writing.size()), kSmallestOutput, kLargestOutput);
+  if (room >= writing.size()) return;
+  writing.shrink_to_fit();
+  output_.shrink_to_fit();
+}
+
 Task<bool> Http2Link::write_frames() {
   std::string writing;
   bool holds_buffers = false;
@@ -36,6 +49,7 @@ Task<bool> Http2Link::write_frames() {
       writing.swap(output_);
       output_.clear();
       holds_buffers = true;
+      fit_output_to_socket(writing);
       const IoStatus status = co_await stream.write(writing, handler.limits().send_timeout);
       if (status != IoStatus::ok) co_return false;
     } else if (nghttp2_session_want_read(session()) == 0) {

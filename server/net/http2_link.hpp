@@ -57,11 +57,15 @@ class Http2Link {
   std::uint64_t data_frames_sent = 0;
 
  private:
+  static constexpr std::size_t kLargestOutput = 64 * kKiB;
+
   void serialise();
+  void fit_output_to_socket(std::string& writing);
 
   std::unique_ptr<nghttp2_session, decltype(&nghttp2_session_del)> session_{nullptr,
                                                                             nghttp2_session_del};
   std::string output_;
+  std::size_t full_size_ = kLargestOutput;
   Wakeup writer_;
   bool abandoned_ = false;
 };

@@ -119,12 +119,21 @@ Task<bool> Fetch::read_head() {
   co_return failure_ == Failure::none;
 }
 
+void Fetch::note_queueing(bool is_queueing, bool has_client) {
+  const int change = int{is_queueing && has_client} - int{is_queueing_ && has_client_};
+  if (change != 0) server_->waiting_clients += change;
+  is_queueing_ = is_queueing;
+  has_client_ = has_client;
+}
+
 Task<bool> Fetch::take_places() {
   if (outgoing_.body_source != nullptr) {
     upload_place_ = co_await server_->upload_places.take(pool_.loop(), read_timeout_);
     if (!upload_place_) co_return false;
   }
+  note_queueing(true, has_client_);
   place_ = co_await server_->places.take(pool_.loop(), read_timeout_);
+  note_queueing(false, has_client_);
   co_return place_ != nullptr;
 }
 

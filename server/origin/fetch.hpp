@@ -63,8 +63,10 @@ class Fetch {
   void cancel();
   // The same as a failure, which is logged with `why`.
   void abandon(std::string_view why);
-  // Whether requests are queueing for a connection to its server.
-  bool server_is_busy() const { return server_ && server_->places.has_waiters(); }
+  // Whether requests with a client are queueing for a connection to its server.
+  bool server_is_busy() const { return server_ && server_->waiting_clients > 0; }
+  // It has one unless this says otherwise.
+  void set_has_client(bool has_client) { note_queueing(is_queueing_, has_client); }
   // Once a head has come.
   Connection& connection() { return *connection_; }
 
@@ -88,6 +90,7 @@ class Fetch {
   bool may_repeat() const;
   bool upload_excuses_silence() const;
   void release();
+  void note_queueing(bool is_queueing, bool has_client);
 
   Pool& pool_;
   std::shared_ptr<Upstream> upstream_;
@@ -101,6 +104,8 @@ class Fetch {
   Places::Place upload_place_;
   Places::Place place_;
   std::unique_ptr<Connection> connection_;
+  bool is_queueing_ = false;
+  bool has_client_ = true;
   bool sent_ = false;
   Upload upload_ = Upload::none;
   bool upload_cancelled_ = false;

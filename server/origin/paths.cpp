@@ -31,7 +31,10 @@ void append_origin_target(std::string& out, const ServerUrl& origin, std::string
 
 void rewrite_location(http::Fields& response, const ServerUrl& origin, std::string_view client_host,
                       std::string_view sent_host) {
-  const std::string_view location = response.get("Location").value_or("");
+  std::string whole(response.get("Location").value_or(""));
+  if (whole.starts_with("//")) whole.insert(0, origin.tls ? "https:" : "http:");
+  const std::string_view location = whole;
+  const bool names_no_scheme = location != response.get("Location");
   std::string start;  // Scheme and host, where they stay.
   std::string rest(location);
   if (const auto url = http::split_url(location)) {
@@ -41,7 +44,7 @@ void rewrite_location(http::Fields& response, const ServerUrl& origin, std::stri
     const bool same_scheme = url->tls == origin.tls;
     if (equal_ignoring_case(url->authority, client_host)) {
       if (origin.path.empty()) return;
-      start.append(scheme).append(url->authority);
+      start.append(names_no_scheme ? "//" : scheme).append(url->authority);
     } else if (!same_scheme || !equal_ignoring_case(url->authority, origin.authority())) {
       if (!adds_origin_port(*url, origin, sent_host)) return;
       // The origin chose another scheme on purpose, and a relative reference would lose it.

@@ -30,11 +30,6 @@ void Places::leave() {
   next.signal->notify();
 }
 
-bool Places::has_waiters() {
-  const std::lock_guard lock(mutex_);
-  return !waiters_.empty();
-}
-
 std::uint32_t Places::taken() {
   const std::lock_guard lock(mutex_);
   return taken_;

@@ -21,7 +21,6 @@ class Places {
   // Null after `patience`.
   net::Task<Place> take(net::Loop& loop, Duration patience);
   std::uint32_t taken();
-  bool has_waiters();
 
  private:
   struct Waiter {

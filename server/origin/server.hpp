@@ -51,6 +51,8 @@ class Server : public std::enable_shared_from_this<Server> {
   // An upload lasts as long as its client likes, so it needs one of these fewer places too.
   Places upload_places;
   std::atomic<std::uint32_t> open_connections{0};
+  // Of the requests that wait for a place, those that have a client.
+  std::atomic<int> waiting_clients{0};
 
  private:
   void renew_if_due();

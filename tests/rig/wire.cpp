@@ -170,6 +170,10 @@ bool Wire::ends() {
   return unread_.empty() && !receive();
 }
 
+void Wire::finish_sending() const {
+  ::shutdown(socket_, SHUT_WR);
+}
+
 void Wire::hang_up() const {
   ::shutdown(socket_, SHUT_RDWR);
 }

@@ -49,6 +49,7 @@ class Wire {
   std::string read_raw(std::size_t size);
   // Whether the other side closes without sending more.
   bool ends();
+  void finish_sending() const;
   // Any thread may call it.
   void hang_up() const;
 

@@ -205,6 +205,8 @@ TEST(Origins, TheirOwnPortIsTakenOutOfARedirect) {
   const std::vector<std::pair<std::string, std::string>> cases{
       {"http://example.test" + port + "/dir/?a", "/dir/?a"},
       {"http://EXAMPLE.test" + port, "/"},
+      {"//example.test" + port + "/dir/", "/dir/"},
+      {"//example.test/dir/", "//example.test/dir/"},
       {"https://example.test" + port + "/dir/", "https://example.test/dir/"},
       {"http://example.test:1/dir/", "http://example.test:1/dir/"},
       {"http://elsewhere.test" + port + "/", "http://elsewhere.test" + port + "/"}};

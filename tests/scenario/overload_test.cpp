@@ -12,6 +12,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
+// A loop looks at its deadlines every 50 ms of real time.
+constexpr auto kLoopTick = 60ms;
+
 // An origin whose /slow paths start a body and then wait, and that counts those which we close.
 struct SlowOrigin {
   Origin::Script script(const std::string& fields, std::int64_t length) {
@@ -37,8 +40,7 @@ struct SlowOrigin {
       send(bytes);
       rig.settle();
       rig.clock.advance(step);
-      // A loop looks at its deadlines every 50 ms of real time.
-      std::this_thread::sleep_for(60ms);
+      std::this_thread::sleep_for(kLoopTick);
     }
     return rig.clock.monotonic() - start;
   }
@@ -91,11 +93,43 @@ TEST(BackgroundFills, GiveTheirConnectionToARequestThatHasAClient) {
   stays[0].read_head();
   watch_and_leave(rig, "/slow");
   auto healthy = rig.begin(1, "/healthy");
-  rig.clock.advance(1s);
-  rig.origin.request(3);
+  await([&] {
+    rig.clock.advance(50ms);
+    return rig.origin.requests() == 3;
+  });
   EXPECT_TRUE(has_body(healthy[0].read(), "fine"));
   await([&] { return slow.closed == 1; });
   EXPECT_EQ(rig.metrics().total("larder_origin_failures_total"), 1);
+}
+
+TEST(BackgroundFills, AreNotKeptAliveByAClientThatLeftBeforeItsRange) {
+  for (const char* directives : {"max-age=3600", "private"}) {
+    SlowOrigin slow;
+    Rig rig(slow.script(fmt::format("Cache-Control: {}\r\n", directives), 1'000'000));
+    rig.begin(1, "/slow", "Range: bytes=900000-\r\n")[0].read_head();
+    EXPECT_LT(slow.trickle(rig, "x", 5s, 200s), 200s) << directives;
+  }
+}
+
+TEST(Clients, ThatOnlyCloseTheirSendingSideStillWaitTheirTurn) {
+  Rig rig(
+      [](Call& call) {
+        call.hold("slow");
+        call.reply(200, kCacheable, "late");
+      },
+      "origin: {urls: [ORIGIN], max_connections: 2}");
+  std::deque<Wire> clients;
+  for (const char* target : {"/1", "/2", "/3", "/4"}) {
+    clients.emplace_back(rig.address()).ask("GET", target);
+    clients.back().finish_sending();
+  }
+  for (int check = 0; check < 3; ++check) {
+    rig.settle();
+    rig.clock.advance(1s);
+    std::this_thread::sleep_for(kLoopTick);
+  }
+  rig.origin.release("slow");
+  for (Wire& client : clients) EXPECT_TRUE(has_body(client.read(), "late"));
 }
 
 TEST(Streams, FreeTheirConnectionAtOnceWhenTheirClientLeaves) {

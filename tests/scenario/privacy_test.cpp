@@ -29,7 +29,9 @@ TEST(Cookies, APageWithoutAStatedLifetimeIsNotSharedWithOrByTheirSender) {
       {"Content-Type: application/rss+xml\r\n", kTenMinutes},
       {"Cache-Control: public\r\n", kTenMinutes},
       {"Content-Type: text/html\r\n", ""},
-      {"Cache-Control: no-cache, must-revalidate, max-age=0\r\n", ""}};
+      {"Cache-Control: no-cache, must-revalidate, max-age=0\r\n", ""},
+      {"Cache-Control: no-cache, s-maxage=0\r\n", ""},
+      {"Cache-Control: max-age=0, stale-while-revalidate=60\r\n", ""}};
   for (const auto& [fields, yaml] : cases) {
     SCOPED_TRACE(fields);
     Rig rig(greets_by_cookie(fields), yaml);
@@ -61,6 +63,7 @@ TEST(Cookies, ARouteMayShareInSpiteOfThemUntilItStopsSayingSo) {
   rig.get("/with", kEditor);
   rig.get("/without");
   for (const char* page : {"/with", "/without"}) EXPECT_TRUE(says(rig.get(page, kEditor), "hit"));
+  EXPECT_TRUE(says(rig.get("/with", "Cache-Control: no-cache\r\n"), "fwd-status=304"));
 
   ASSERT_TRUE(rig.reload(rig.with_origin("")));
   EXPECT_TRUE(has_body(rig.get("/with"), "hello "));
@@ -175,11 +178,12 @@ void store_as_first_release(Rig& rig, const std::vector<std::string>& targets) {
 
 TEST(FirstRelease, ItsGuessesLastTheirTimeForStrangersAndAreThenFetchedAnew) {
   Rig rig(greets_by_cookie(""), kTenMinutes);
-  store_as_first_release(rig, {"/page", "/file?X-Amz-Signature=ab"});
+  store_as_first_release(rig, {"/page", "/reloaded", "/file?X-Amz-Signature=ab"});
   rig.restart();
   EXPECT_TRUE(has_body(rig.get("/file?X-Amz-Signature=ab"), "hello "));
   EXPECT_TRUE(has_body(rig.get("/page", kEditor), "hello session=editor"));
   EXPECT_TRUE(has_body(rig.get("/page"), "old"));
+  EXPECT_TRUE(has_body(rig.get("/reloaded", "Cache-Control: max-age=0\r\n"), "hello "));
   rig.clock.advance(11min);
   EXPECT_TRUE(has_body(rig.get("/page"), "hello "));
 }
@@ -233,10 +237,23 @@ TEST(UnsharedRequests, WhatTheyShapedIsNotStoredButTheNextIsShared) {
         call.reply(200, "Cache-Control: public, max-age=100\r\n", call.request.target());
       },
       kDropsUtm);
-  const char* bearer = "Authorization: Bearer ab\r\n";
-  EXPECT_TRUE(says(rig.get("/a?utm=1", bearer), "detail=as-sent"));
-  EXPECT_TRUE(has_body(rig.get("/a?utm=2", bearer), "/a"));
-  EXPECT_TRUE(says(rig.get("/a"), "hit"));
+  for (const std::string scheme : {"Bearer", "Token"}) {
+    const std::string credentials = "Authorization: " + scheme + " ab==\r\n";
+    EXPECT_TRUE(says(rig.get("/" + scheme + "?utm=1", credentials), "detail=as-sent"));
+    EXPECT_TRUE(has_body(rig.get("/" + scheme + "?utm=2", credentials), "/" + scheme));
+    EXPECT_TRUE(says(rig.get("/" + scheme), "hit"));
+  }
+}
+
+TEST(UnsharedRequests, ASignedOneStartsNoRevalidation) {
+  Rig rig([](Call& call) {
+    call.serve("a", "1", "Cache-Control: public, max-age=1, stale-while-revalidate=60\r\n");
+  });
+  rig.get("/a");
+  rig.clock.advance(2s);
+  EXPECT_TRUE(says(rig.get("/a", "Authorization: AWS id:signature\r\n"), "hit"));
+  rig.get("/a");
+  EXPECT_EQ(rig.origin.request(2)["Authorization"], "");
 }
 
 }  // namespace

@@ -42,6 +42,16 @@ TEST(Ranges, OfAStoredObject) {
   EXPECT_EQ(rig.origin.requests(), 1);
 }
 
+TEST(Ranges, CarryNoChecksumOfTheWhole) {
+  Rig rig([](Call& call) {
+    call.serve("0123456789", "1", std::string(kCacheable) + "x-amz-checksum-crc32: poTHxg==\r\n");
+  });
+  EXPECT_EQ(rig.get("/a")["x-amz-checksum-crc32"], "poTHxg==");
+  const Message part = rig.get("/a", "Range: bytes=0-1\r\n");
+  EXPECT_TRUE(has_body(part, "01", 206));
+  EXPECT_EQ(part["x-amz-checksum-crc32"], "");
+}
+
 TEST(Ranges, OfAnObjectThatIsStillFillingAreExact) {
   const std::string body = content(500'000);
   for (const bool chunked : {false, true}) {
