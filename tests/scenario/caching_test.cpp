@@ -268,6 +268,7 @@ TEST_P(AnyPurge, HoldsAgainstAFillBeforeOrAfterItsHead) {
       call.wire.send("old");
     });
     auto early = rig.begin(1, "/dir/a");
+    rig.origin.request(1);
     Message first = after_head ? early[0].read_head() : Message();
     ASSERT_EQ(rig.admin("/purge", GetParam()).status(), 200);
     auto late = rig.begin(1, "/dir/a");

@@ -106,7 +106,8 @@ TEST(BackgroundFills, AreNotKeptAliveByAClientThatLeftBeforeItsRange) {
   for (const char* directives : {"max-age=3600", "private"}) {
     SlowOrigin slow;
     Rig rig(slow.script(fmt::format("Cache-Control: {}\r\n", directives), 1'000'000));
-    rig.begin(1, "/slow", "Range: bytes=900000-\r\n")[0].read_head();
+    rig.begin(1, "/slow", "Range: bytes=900000-\r\n");
+    await([&] { return slow.wire != nullptr; });
     EXPECT_LT(slow.trickle(rig, "x", 5s, 200s), 200s) << directives;
   }
 }
