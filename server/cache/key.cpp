@@ -1,4 +1,5 @@
 #include "server/cache/key.hpp"
+
 #include "base/hash.hpp"
 #include "server/http/vary.hpp"
 

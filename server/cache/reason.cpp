@@ -1,4 +1,5 @@
 #include "server/cache/reason.hpp"
+
 #include <algorithm>
 #include <array>
 
@@ -6,57 +7,19 @@ namespace larder::cache {
 namespace {
 
 // In the order of the enumeration.
-constexpr auto kTokens = std::to_array<std::string_view>({"",
-                                                          "method",
-                                                          "request-body",
-                                                          "upgrade",
-                                                          "precondition",
-                                                          "rule",
-                                                          "unsettled",
-                                                          "no-owner",
-                                                          "cut-off",
-                                                          "status",
-                                                          "no-store",
-                                                          "private",
-                                                          "set-cookie",
-                                                          "vary-star",
-                                                          "no-lifetime",
-                                                          "authorization",
-                                                          "request-no-store",
-                                                          "cookie",
-                                                          "signed-query",
-                                                          "partial",
-                                                          "as-sent",
-                                                          "head",
-                                                          "too-large",
-                                                          "policy",
-                                                          "write-budget",
-                                                          "disk-failing",
-                                                          "purged",
-                                                          "no-room",
-                                                          "dns",
-                                                          "connect",
-                                                          "tls",
-                                                          "busy",
-                                                          "timeout",
-                                                          "closed",
-                                                          "malformed",
-                                                          "head-too-large",
-                                                          "descriptors",
-                                                          "abandoned",
-                                                          "origin-error",
-                                                          "bad-request",
-                                                          "rate",
-                                                          "no-route",
-                                                          "loop",
-                                                          "only-if-cached",
-                                                          "purge-off",
-                                                          "purge-denied",
-                                                          "too-many-purges",
-                                                          "purge-url",
-                                                          "purge-prefix",
-                                                          "hot-copy",
-                                                          "handover"});
+// clang-format off
+constexpr auto kTokens = std::to_array<std::string_view>({
+    "",
+    "method", "request-body", "upgrade", "precondition", "rule", "unsettled", "no-owner", "cut-off",
+    "status", "no-store", "private", "set-cookie", "vary-star", "no-lifetime", "authorization",
+    "request-no-store", "cookie", "signed-query", "partial", "as-sent", "head",
+    "too-large", "policy", "write-budget", "disk-failing", "purged", "no-room",
+    "dns", "connect", "tls", "busy", "timeout", "closed", "malformed", "head-too-large",
+    "descriptors", "abandoned", "origin-error",
+    "bad-request", "rate", "no-route", "loop", "only-if-cached", "purge-off", "purge-denied",
+    "too-many-purges", "purge-url", "purge-prefix",
+    "hot-copy", "handover"});
+// clang-format on
 static_assert(kTokens.size() == static_cast<std::size_t>(Reason::handover) + 1);
 
 // For an enumeration that lists its causes in the order that they have here, from `first` on.

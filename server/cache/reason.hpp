@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string_view>
+
 #include "server/http/storable.hpp"
 #include "server/store/writer.hpp"
 #include "server/upstream/fetch.hpp"

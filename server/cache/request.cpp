@@ -1,5 +1,7 @@
 #include "server/cache/request.hpp"
+
 #include <algorithm>
+
 #include "server/cache/key.hpp"
 #include "server/http/conditional.hpp"
 #include "server/http/credentials.hpp"

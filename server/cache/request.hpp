@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+
 #include "server/cache/reason.hpp"
 #include "server/cache/runtime_config.hpp"
 #include "server/cache/worker.hpp"

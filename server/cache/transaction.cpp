@@ -1,4 +1,5 @@
 #include "server/cache/transaction.hpp"
+
 #include "server/cache/compression/compress.hpp"
 #include "server/cache/fill/start_fill.hpp"
 #include "server/http/credentials.hpp"

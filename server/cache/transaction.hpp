@@ -1,6 +1,7 @@
 #pragma once
 
 #include <variant>
+
 #include "server/cache/body/resumable_body.hpp"
 #include "server/cache/fill/slices.hpp"
 #include "server/cache/lookup.hpp"

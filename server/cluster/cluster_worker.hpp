@@ -1,6 +1,7 @@
 #pragma once
 
 #include <unordered_set>
+
 #include "server/cache/fill/peer_fill.hpp"
 #include "server/cluster/cluster_state.hpp"
 #include "server/net/session.hpp"

@@ -116,7 +116,7 @@ http::Fields write_response_info(const PeerResponseInfo& info, Time now) {
              fmt::format("{} {} {} {:d} {:d} {:d} {} {:d} {:d} {:d} {} {} {} {} {}",
                          static_cast<int>(info.outcome), static_cast<int>(status.forward),
                          status.forward_status, status.stored, status.collapsed, status.generated,
-                         word_for(info.detail), info.detail_is_reason, info.personal,
+                         word_for(info.detail), info.detail_is_reason, info.is_private,
                          info.object_bytes.has_value(), info.object_bytes.value_or(0),
                          info.origin_wait.count(), info.fetch_time.count(), word_for(freshness),
                          info.variant));
@@ -133,7 +133,7 @@ std::optional<PeerResponseInfo> take_response_info(http::Fields& fields, Time no
   info.status.generated = words.flag();
   info.detail = words.text().substr(0, kLongestDetail);
   info.detail_is_reason = words.flag();
-  info.personal = words.flag();
+  info.is_private = words.flag();
   const bool has_size = words.flag();
   if (const std::uint64_t size = words.number(); has_size) info.object_bytes = size;
   info.origin_wait = words.duration();

@@ -38,7 +38,7 @@ struct PeerResponseInfo {
   http::CacheStatus status;  // Its `detail` is not set, as the next member owns that text.
   std::string detail;
   bool detail_is_reason = false;
-  bool personal = false;  // Nothing is stored for the key, and nothing is likely to be.
+  bool is_private = false;  // Nothing is stored for the key, and nothing is likely to be.
   std::optional<std::uint64_t> object_bytes;
   std::uint64_t variant = 0;
   Duration origin_wait{0};

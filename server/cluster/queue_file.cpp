@@ -71,8 +71,7 @@ QueuedPurges QueueFile::load() const {
 }
 
 void QueueFile::save(std::function<void()> done) {
-  files_.save_latest(
-      kQueueFileName, [this] { return serialise(snapshot_()); }, std::move(done));
+  files_.save_latest(kQueueFileName, [this] { return serialise(snapshot_()); }, std::move(done));
 }
 
 }  // namespace larder::cluster

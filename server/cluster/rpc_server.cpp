@@ -1,4 +1,5 @@
 #include "server/cluster/rpc_server.hpp"
+
 #include "server/cluster/purges.hpp"
 
 namespace larder::cluster {

@@ -1,4 +1,5 @@
 #include "server/proxy/body_filters.hpp"
+
 #include <algorithm>
 
 namespace larder::proxy {

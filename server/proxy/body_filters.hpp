@@ -1,6 +1,7 @@
 #pragma once
 
 #include <vector>
+
 #include "server/cache/body/body.hpp"
 #include "server/http/range.hpp"
 

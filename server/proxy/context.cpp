@@ -1,4 +1,5 @@
 #include "server/proxy/context.hpp"
+
 #include "server/http/forwarded.hpp"
 
 namespace larder::proxy {

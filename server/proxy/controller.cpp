@@ -1,4 +1,5 @@
 #include "server/proxy/controller.hpp"
+
 #include "server/cache/lookup.hpp"
 #include "server/cache/purge.hpp"
 #include "server/cache/purge_admission.hpp"

@@ -1,7 +1,9 @@
 // The deliver phase: writes a response to the client, in as few system calls as memory allows.
 
 #include <absl/container/inlined_vector.h>
+
 #include <algorithm>
+
 #include "server/proxy/filters.hpp"
 #include "server/proxy/phases.hpp"
 

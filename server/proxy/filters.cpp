@@ -1,6 +1,9 @@
 #include "server/proxy/filters.hpp"
+
 #include <fmt/core.h>
+
 #include <algorithm>
+
 #include "base/hash.hpp"
 #include "server/http/conditional.hpp"
 #include "server/http/stored_fields.hpp"

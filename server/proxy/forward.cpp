@@ -1,4 +1,5 @@
 #include "server/proxy/forward.hpp"
+
 #include "server/http/conditional.hpp"
 #include "server/http/tags.hpp"
 #include "server/http/vary.hpp"
@@ -168,7 +169,7 @@ void Forwarder::adopt_handling(const cluster::Peer& peer) {
                        .variant = info_.variant,
                        .origin_wait = info_.origin_wait,
                        .peer = context_.workspace.peer};
-  if (info_.personal) {
+  if (info_.is_private) {
     cluster_.cache.hit_for_miss.write(context_.key,
                                       {.private_for = cache::MissHint::PrivateFor::everybody});
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+
 #include "server/cluster/peer_fill.hpp"
 #include "server/proxy/phases.hpp"
 #include "server/proxy/subrequest.hpp"

@@ -1,5 +1,7 @@
 #include "server/proxy/header_rules.hpp"
+
 #include <array>
+
 #include "server/http/directives.hpp"
 #include "server/http/syntax.hpp"
 #include "server/http/vary.hpp"

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <vector>
+
 #include "config/config.hpp"
 #include "server/http/fields.hpp"
 

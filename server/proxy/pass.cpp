@@ -1,6 +1,7 @@
 // The pass phase, for a request that bypasses the store.
 
 #include <exception>
+
 #include "server/http/stored_fields.hpp"
 #include "server/proxy/phases.hpp"
 

@@ -1,4 +1,5 @@
 #include "server/proxy/peer_server.hpp"
+
 #include "server/cluster/purges.hpp"
 #include "server/cluster/rpc_server.hpp"
 #include "server/proxy/phases.hpp"
@@ -68,7 +69,7 @@ http::Fields PeerRequest::describe_response(const RequestContext& context,
        .status = handling.status,
        .detail = std::string(to_string(handling.reason)),
        .detail_is_reason = has_reason,
-       .personal = is_private,
+       .is_private = is_private,
        .object_bytes = handling.object_bytes,
        .variant = handling.variant,
        .origin_wait = handling.origin_wait,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <variant>
+
 #include "server/cache/body/upstream_fetch.hpp"
 #include "server/proxy/context.hpp"
 

@@ -11,6 +11,7 @@
 // story.
 
 #include "server/proxy/pipeline.hpp"
+
 #include "server/proxy/forward.hpp"
 #include "server/proxy/phases.hpp"
 

@@ -1,4 +1,5 @@
 #include "server/proxy/proxy.hpp"
+
 #include "server/cluster/handshake.hpp"
 #include "server/http/syntax.hpp"
 #include "server/proxy/pipeline.hpp"

@@ -1,8 +1,9 @@
 // The purges that clients' requests ask for: by the PURGE method, or by changing a resource.
 
-#include "server/cache/purge.hpp"
 #include <absl/strings/str_join.h>
+
 #include "server/cache/key.hpp"
+#include "server/cache/purge.hpp"
 #include "server/http/tags.hpp"
 #include "server/proxy/controller.hpp"
 #include "server/proxy/phases.hpp"

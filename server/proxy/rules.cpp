@@ -1,7 +1,9 @@
 // The rules phase: whether a request is refused, is a purge, bypasses the store or may use it.
 
 #include <absl/strings/str_replace.h>
+
 #include <algorithm>
+
 #include "server/http/conditional.hpp"
 #include "server/http/names.hpp"
 #include "server/http/syntax.hpp"

@@ -1,4 +1,5 @@
 #include "server/proxy/subrequest.hpp"
+
 #include "server/proxy/phases.hpp"
 
 namespace larder::proxy {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+
 #include "server/http/directives.hpp"
 #include "server/http/stored_fields.hpp"
 #include "server/http/syntax.hpp"

@@ -1,4 +1,5 @@
 #include "server/cache/body/resumable_body.hpp"
+
 #include "server/http/conditional.hpp"
 
 namespace larder::cache {

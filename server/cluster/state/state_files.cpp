@@ -74,8 +74,7 @@ void StateFiles::load(const std::string& name,
 }
 
 void StateFiles::save(const std::string& name, std::string bytes, std::function<void()> done) {
-  save_latest(
-      name, [bytes = std::move(bytes)] { return bytes; }, std::move(done));
+  save_latest(name, [bytes = std::move(bytes)] { return bytes; }, std::move(done));
 }
 
 void StateFiles::save_latest(const std::string& name, std::function<std::string()> make,
