@@ -38,14 +38,15 @@ void withhold_if_ruled_out(const Request& request, LookupResult& found) {
 // Removes a copy that the route's rules no longer allow.
 void drop_unless_allowed(const Request& request, std::optional<StoredResponse>& copy) {
   if (!copy) return;
-  if (bring_under(*request.route, *copy) && !is_unsafe_from_first_release(request, *copy)) return;
+  if (recheck_for_route(*request.route, *copy) && !is_unsafe_from_first_release(request, *copy))
+    return;
   request.worker.cache.store.remove(*copy->object);
   copy.reset();
 }
 
 }  // namespace
 
-bool bring_under(const Route& route, StoredResponse& copy) {
+bool recheck_for_route(const Route& route, StoredResponse& copy) {
   if (copy.meta.freshness.rules_id == route.rules_id) return true;
   if (copy.meta.compressed_here && !would_make(route, copy)) return false;
   const auto freshness =

@@ -21,7 +21,7 @@ struct LookupResult {
 
 // Applies a route's present rules to a copy that was stored under others. False if they do not
 // allow it.
-bool bring_under(const Route& route, StoredResponse& copy);
+bool recheck_for_route(const Route& route, StoredResponse& copy);
 
 net::Task<LookupResult> look_up(const Request& request);
 

@@ -18,7 +18,7 @@ enum class Reason : std::uint8_t {
   upgrade,
   precondition,
   rule,
-  unsettled,
+  unsettled,  // The lookup gave up, as the object kept changing or its slices were refused.
   no_owner,
   cut_off,
   // The response may not be shared.

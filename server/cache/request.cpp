@@ -28,12 +28,12 @@ bool Request::cookie_rules_out(http::FieldsView response) const {
   return sends_cookie() && http::may_depend_on_cookie(response, time);
 }
 
-unsigned Request::earlier_passes() const {
-  unsigned passes = 0;
+unsigned Request::earlier_visits() const {
+  unsigned visits = 0;
   http::for_each_member(message.fields, "CDN-Loop", [&](std::string_view mark) {
-    if (mark == worker.cache.loop_mark) ++passes;
+    if (mark == worker.cache.loop_mark) ++visits;
   });
-  return passes;
+  return visits;
 }
 
 std::shared_ptr<const std::atomic<bool>> Request::watch_client() {

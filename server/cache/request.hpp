@@ -33,7 +33,7 @@ class Request {
   Request(const Request&) = delete;
   Request& operator=(const Request&) = delete;
 
-  // What the origin gets if its response is for this request alone.
+  // The request as the origin gets it. Every fetch for this request starts from it.
   virtual upstream::Request for_upstream() const = 0;
   // These three are how the cache reaches the client, if there is one.
   virtual net::Task<> send_interim(const http::Response& interim) = 0;
@@ -41,16 +41,16 @@ class Request {
   virtual void on_client_left(const std::function<void()>& callback) = 0;
   virtual void note_slice_ended(std::uint64_t index, std::uint64_t size, bool fetched) = 0;
 
-  // What the origin gets if every client may be given its response.
+  // The same without what only this client asked for, so that all may be given the response.
   upstream::Request for_upstream_shared() const;
   // Whether it has a Cookie that may shape what the origin answers.
   bool sends_cookie() const;
   // Whether its Cookie keeps it from a response that was fetched for another request.
   bool cookie_rules_out(http::FieldsView response) const;
   // How often it has been through this node before, by its CDN-Loop field.
-  unsigned earlier_passes() const;
+  unsigned earlier_visits() const;
   // An origin may well call its own site through the node, but not again and again.
-  bool is_looping() const { return earlier_passes() >= 3; }
+  bool is_looping() const { return earlier_visits() >= 3; }
   // Becomes true when the client leaves. Any thread may read it.
   std::shared_ptr<const std::atomic<bool>> watch_client();
 

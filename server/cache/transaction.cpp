@@ -55,7 +55,7 @@ Task<Next> Transaction::fill() {
   if (request_.is_looping()) co_return GiveUp();
   if (!join_or_lead()) co_return StartAgain();
   result_ = co_await follow_fill(request_, handle_, true);
-  if (handle_.leads) private_fetch_ = std::move(handle_.fill->handed_over);
+  if (handle_.leads) private_fetch_ = std::move(handle_.fill->private_fetch);
   if (!result_) co_return Stopping();
 
   Handling& handling = request_.handling;
@@ -117,7 +117,7 @@ http::Forward Transaction::why_forward(Time now) const {
 }
 
 void Transaction::revalidate_in_background() {
-  if (request_.earlier_passes() > 0 || http::signs_its_fields(request_.message)) return;
+  if (request_.earlier_visits() > 0 || http::signs_its_fields(request_.message)) return;
   FetchRequest fetch = make_fetch(cache_.hit_for_miss.find(request_.key));
   fetch.in_background = true;
   fetch.client.method = fetch.upstream.method = "GET";
@@ -155,7 +155,7 @@ bool Transaction::expects_not_to_store(const MissHint& hint) const {
 // False if a fill has ended since the lookup, so that the store may now have the response.
 bool Transaction::join_or_lead() {
   // A request that has been here before might wait for the very fill that sent it.
-  alone_ = alone_ || request_.earlier_passes() > 0;
+  alone_ = alone_ || request_.earlier_visits() > 0;
   const MissHint hint = cache_.hit_for_miss.find(request_.key);
   const bool is_signed = http::signs_its_fields(request_.message);
   // A revalidation would replace the fields that are signed.

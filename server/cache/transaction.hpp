@@ -12,7 +12,7 @@ namespace larder::cache {
 struct Miss {};
 struct StartAgain {};  // What it found has proved to be gone, purged or meant for another request.
 struct GiveUp {};      // The store is of no use to this request.
-struct Stopping {};    // The node is.
+struct Stopping {};    // The node is stopping, so nothing more is sent.
 using Next = std::variant<Response, upstream::Failure, Miss, StartAgain, GiveUp, Stopping>;
 
 // One request's dealings with the cache. It writes the request's `handling`, and holds what a

@@ -55,7 +55,7 @@ PeerPtr former_owner(const View& view, std::uint64_t hash, Duration now) {
 }
 
 bool may_ask_peer_for(const cache::FetchRequest& fetch) {
-  return fetch.client.is_get() && !fetch.stale && !fetch.sliced &&
+  return fetch.client.is_get() && !fetch.stale && !fetch.slice_of &&
          !http::request_directives(fetch.client.fields).no_cache;
 }
 

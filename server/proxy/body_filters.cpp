@@ -23,6 +23,7 @@ Piece RangeBody::at_hand(std::uint64_t offset) {
 }
 
 net::Task<Piece> RangeBody::read(std::uint64_t offset, std::uint64_t end) {
+  if (offset >= first_offset_) first_ = {};
   return input_.read(start_ + offset, end == UINT64_MAX ? end : start_ + end);
 }
 

@@ -68,7 +68,7 @@ net::Task<cache::Inspection> Controller::inspect(net::Loop& loop, std::string ur
   for (const std::uint64_t variant : cache_.store.variants(inspection.key)) {
     store::ObjectPtr object = co_await cache::load(loop, cache_.store, inspection.key, variant);
     auto stored = cache::StoredResponse::of(std::move(object));
-    if (stored && (route == nullptr || cache::bring_under(*route, *stored))) {
+    if (stored && (route == nullptr || cache::recheck_for_route(*route, *stored))) {
       inspection.variants.push_back(describe(*stored, loop.clock().now()));
     }
   }

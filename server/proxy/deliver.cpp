@@ -109,8 +109,8 @@ net::Task<> deliver(RequestContext& context, const cache::Response& response) {
 
 net::Task<> filter_and_deliver(RequestContext& context, cache::Response response) {
   ResponseFilters filters(context);
-  const bool has_body = co_await filters.apply(response);
-  if (has_body) co_await deliver(context, response);
+  const bool is_readable = co_await filters.apply(response);
+  if (is_readable) co_await deliver(context, response);
 }
 
 }  // namespace larder::proxy

@@ -11,24 +11,21 @@
 namespace larder::proxy {
 
 net::Task<bool> ResponseFilters::apply(cache::Response& response) {
-  if (response.is_final || apply_conditions(response)) co_return true;
+  if (response.conditions_applied || apply_conditions(response)) co_return true;
   std::optional<http::ByteRanges> ranges;
   if (context_.message.fields.has("Range")) ranges = co_await requested_ranges(response);
 
-  // These two bound the first read, within the RangeBody.
-  std::uint64_t first = 0;
-  std::uint64_t end = response.size.value_or(UINT64_MAX);
-  std::uint64_t start = 0;
-  if (ranges && !ranges->empty()) {
-    const http::ByteRange range = (*ranges)[0];
-    (ranges->size() == 1 ? start : first) = range.first;
-    end = first + range.size();
-  }
+  // A single range moves the start of the body, where several are picked out by their offsets.
+  http::ByteRange first{0, response.size.value_or(UINT64_MAX) - 1};
+  if (ranges && !ranges->empty()) first = (*ranges)[0];
+  const std::uint64_t start = ranges && ranges->size() == 1 ? first.first : 0;
   response.body = &range_.emplace(*response.body, start);
   if (ranges) apply_ranges(response, *ranges);
 
-  if (!response.has_body_for(context_.message) || range_->has_first(first)) co_return true;
-  co_return co_await range_->read_first(first, end);
+  // The first bytes are read before the head is sent, while their loss can still become a miss.
+  const std::uint64_t offset = first.first - start;
+  if (!response.has_body_for(context_.message) || range_->has_first(offset)) co_return true;
+  co_return co_await range_->read_first(offset, offset + first.size());
 }
 
 // True if the response has become a 304.

@@ -5,8 +5,9 @@
 
 namespace larder::proxy {
 
-// The filters phase. Every response but our own passes through it, from the store, the origin or a
-// peer. Each filter may change the head, and put a BodyFilter of its own around the body.
+// The filters phase, for a response from the store, the origin or a peer. Each filter may change
+// the head, and put a BodyFilter of its own around the body. In a cluster it runs on the owner and
+// again on the node that the client is connected to, where `context.peer` is null.
 class ResponseFilters {
  public:
   explicit ResponseFilters(const RequestContext& context) : context_(context) {}

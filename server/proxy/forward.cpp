@@ -45,6 +45,7 @@ Forwarder::Forwarder(RequestContext& context)
 
 Task<Forwarder::Next> Forwarder::ask_owner() {
   if (find_hot_copy()) co_return hot_response();
+  hot_copy_.reset();
   if (cluster_.cache.hit_for_miss.is_private_for_all(context_.key) && view_->may_use_store())
     co_return UseCache();
 
@@ -135,13 +136,16 @@ std::optional<std::uint64_t> Forwarder::size_to_gather() {
 }
 
 Task<bool> Forwarder::gather(std::uint64_t size) {
-  cluster_.gathered_bytes += size - std::exchange(gathered_size_, size);
+  cluster_.gathered_bytes += gathered_size_ = size;
   std::string_view& body = bytes_body_.bytes;
   body = {};
-  gathered_.clear();
   while (body.size() < size) {
     const net::BodyPiece piece = co_await call_->read_body();
-    if (piece.status != net::IoStatus::ok) co_return false;
+    if (piece.status != net::IoStatus::ok) {
+      cluster_.gathered_bytes -= std::exchange(gathered_size_, 0);
+      std::string().swap(gathered_);
+      co_return false;
+    }
     body = piece.bytes;
     if (body.size() == size) break;
     gathered_.reserve(size);

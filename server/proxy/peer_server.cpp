@@ -114,7 +114,7 @@ Task<bool> PeerServer::serve(net::Exchange& exchange, cluster::ViewPtr view) {
   RequestContext context(worker_, config_, request, sender, workspace, &exchange, &peer);
   // Half the peer's timeout, so that the probe which follows it finds us stuck.
   peer.watch(context, view->settings().read_timeout / 2);
-  // Neither is sent with the request: this node's routes have the last word on its keys.
+  // The peer sends no route and no key, so that this node's own routes decide its keys.
   find_route(context);
   make_key(context);
   if (info->for_peer_fill) co_return co_await serve_peer_fill(context);

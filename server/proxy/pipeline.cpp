@@ -7,6 +7,8 @@
 //                          +-> purge, or a response of our own ---------> deliver -> log
 //
 // Each phase takes the RequestContext, and one that chooses returns its choice as a type.
+// The request as the origin gets it is built in upstream_request.cpp, for passes and fills alike.
+//
 // handle_request() is the start. A fill belongs to no request: cache/fill/run_fill.cpp tells its
 // story.
 
@@ -24,15 +26,18 @@ using std::holds_alternative;
 
 // In a cluster, a request for another node's key gets its response from that node.
 Task<> serve_from_owner(RequestContext& context) {
-  Forwarder forwarder(context);
-  const Forwarder::Next next = co_await forwarder.ask_owner();
-  if (const auto* response = get_if<cache::Response>(&next)) {
-    co_await filter_and_deliver(context, *response);
-  } else if (const auto* bypass = get_if<Bypass>(&next)) {
-    co_await pass(context, bypass->reason);
-  } else {
-    co_await serve_from_cache(context);
+  std::optional<Bypass> bypass;
+  {
+    Forwarder forwarder(context);
+    const Forwarder::Next next = co_await forwarder.ask_owner();
+    if (const auto* response = get_if<cache::Response>(&next)) {
+      co_return co_await filter_and_deliver(context, *response);
+    }
+    if (holds_alternative<Bypass>(next)) bypass = std::get<Bypass>(next);
   }
+  // No peer answered.
+  if (bypass) co_return co_await pass(context, bypass->reason);
+  co_await serve_from_cache(context);
 }
 
 Task<> carry_out(RequestContext& context, const Action& action) {
@@ -75,8 +80,8 @@ Task<cache::Next> look_up_or_fill(cache::Transaction& transaction, ResponseFilte
     cache::Next next = co_await transaction.lookup();
     if (holds_alternative<cache::Miss>(next)) next = co_await transaction.fill();
     if (auto* response = get_if<cache::Response>(&next)) {
-      const bool has_body = co_await filters.apply(*response);
-      if (!has_body) next = transaction.note_body_lost();
+      const bool is_readable = co_await filters.apply(*response);
+      if (!is_readable) next = transaction.note_body_lost();
     }
     if (!holds_alternative<cache::StartAgain>(next)) co_return next;
   }

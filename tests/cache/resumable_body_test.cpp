@@ -57,6 +57,7 @@ struct Served {
     }
     if (source.states_length) response.size = bytes.size();
     response.fields = fields;
+    response.conditions_applied = true;
     response.body = &body.emplace(bytes, source.piece, source.sends);
   }
 
@@ -121,6 +122,16 @@ TEST(Resuming, SkipsASourceOfAnotherVersion) {
   EXPECT_EQ(read_from({{one, "\"1\"", 10, 20}, {two, "\"2\""}, {one, "\"1\""}}), one);
   EXPECT_EQ(read_from({{one, "", 10, 20}, {two}, {one}}), one);
   EXPECT_EQ(read_from({{one, "", 10, 20}, {two}}), one.substr(0, 20) + " (cut)");
+}
+
+TEST(Resuming, ARelayedPartOfUnknownLengthDoesNotRunOnIntoTheRest) {
+  const std::string bytes = test::content(100);
+  Served part({bytes.substr(0, 40), "\"1\"", 10, 20, false}, std::nullopt);
+  part.fields.add("Content-Range", "bytes 0-39/100");
+  part.response.status = 206;
+  part.response.fields = part.fields;
+  FromSources body(part, {{bytes, "\"1\""}});
+  EXPECT_EQ(test::OnLoop().finish(read_all(body, SIZE_MAX)), bytes.substr(0, 20) + " (cut)");
 }
 
 TEST(Resuming, ALongerVersionWithoutALengthNeverPassesForWhole) {

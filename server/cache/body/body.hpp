@@ -84,7 +84,7 @@ struct Response {
   Body* body = nullptr;
   const http::Freshness* freshness = nullptr;  // Set if it may be stored.
   // Whoever made it saw the client's conditions and ranges, so they must not be applied again.
-  bool is_final = false;
+  bool conditions_applied = false;
 
   bool has_body_for(const http::Request& request) const {
     return !request.is_head() && http::status_allows_body(status) && size != 0;

@@ -26,6 +26,8 @@ ResumableBody::ResumableBody(const Response& original, std::optional<std::uint64
 }
 
 std::optional<http::ContentRange> ResumableBody::place_in_object() const {
+  // A relayed response of unknown length may have ended, or be only a part, so no range fits it.
+  if (original_.conditions_applied && !original_.size) return std::nullopt;
   // Compressing the same content twice need not give the same bytes.
   const bool is_addressable = http::strong_validator(original_.fields) &&
                               http::content_coding(original_.fields) == http::Coding::identity;
@@ -57,6 +59,12 @@ net::Task<std::optional<std::uint64_t>> ResumableBody::await_size() {
 net::Task<Piece> ResumableBody::read(std::uint64_t offset, std::uint64_t end) {
   end = std::min(end, original_.size.value_or(end));
   if (offset >= end) co_return Piece{Status::end};
+  // The other source was asked for one range only, and the first may well have the next.
+  if (offset >= source_end_) {
+    source_ = original_.body;
+    source_end_ = UINT64_MAX;
+    resumed_ = false;
+  }
   for (;;) {
     const net::Task<Piece> reading =
         resumed_ ? read_resumed(offset, end) : source_->read(offset, end);
@@ -73,9 +81,7 @@ net::Task<Piece> ResumableBody::read(std::uint64_t offset, std::uint64_t end) {
 }
 
 net::Task<Piece> ResumableBody::read_resumed(std::uint64_t offset, std::uint64_t end) {
-  if (offset >= source_end_ || static_cast<std::int64_t>(offset) + shift_ < 0) {
-    co_return Piece{Status::lost};
-  }
+  if (static_cast<std::int64_t>(offset) + shift_ < 0) co_return Piece{Status::lost};
   Piece piece;
   if (offset >= held_start_ && offset - held_start_ < held_.size()) {
     piece.bytes = std::string_view(held_).substr(offset - held_start_);
@@ -123,8 +129,10 @@ bool ResumableBody::continues_range(const Response& other, const http::ContentRa
   shift_ = static_cast<std::int64_t>(place.range->first - offered->range->first);
   // An origin that ignores ranges may also state no length.
   if (other.status == 200) return !place.total || !other.size || other.size == place.total;
-  return offered->range->first <= place.range->first + offset &&
-         offered->total == place.total.value_or(offered->range->last + 1);
+  if (offered->range->first > place.range->first + offset) return false;
+  // The rest of a whole body of unknown length must reach the object's end.
+  if (original_.status == 200 && !place.total) return offered->total == offered->range->last + 1;
+  return offered->total == place.total;
 }
 
 net::Task<bool> ResumableBody::repeats_what_was_read(const Response& other, std::uint64_t offset) {

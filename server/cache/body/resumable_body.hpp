@@ -21,7 +21,6 @@ class ResumableBody : public Body {
   // The fields of `original` must outlive this. Without a `hash_seed`, only a range can resume it.
   ResumableBody(const Response& original, std::optional<std::uint64_t> hash_seed);
 
-  const Response& original() const { return original_; }
   // Asks a source for this value of Range, or without one for the same response again. It may
   // destroy the earlier sources. `refused` counts those that have just proved useless. Null if no
   // source is left.

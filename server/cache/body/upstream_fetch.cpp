@@ -49,17 +49,18 @@ net::Task<net::BodyPiece> UpstreamFetch::read_next(bool is_skipping) {
   return fetch_.read_body(body_timeout_);
 }
 
-RelayedResponse::RelayedResponse(Request& request, UpstreamFetch& fetch, bool is_final)
+RelayedResponse::RelayedResponse(Request& request, UpstreamFetch& fetch, bool conditions_applied)
     : request_(request), fields_(http::end_to_end(fetch.response().fields)) {
   const http::Response& head = fetch.response();
   if (!fields_.has("Date")) fields_.add("Date", http::format_date(request.worker.clock().now()));
-  response_ = {head.status, head.reason, fields_, head.content_length, &fetch, nullptr, is_final};
+  response_ = {head.status, head.reason, fields_,           head.content_length,
+               &fetch,      nullptr,     conditions_applied};
   request.handling.object_bytes = head.content_length;
   // While a stream is silent, or the bytes before a range are skipped, no write would show that the
   // client has left.
   if (fetch.fetch().is_stream()) {
     request.on_client_left([&fetch] { fetch.fetch().cancel(); });
-  } else if (!is_final) {
+  } else if (!conditions_applied) {
     fetch.set_client_left(request.watch_client());
   }
 }

@@ -48,8 +48,8 @@ class UpstreamFetch final : public SequentialBody {
 // The response of an upstream fetch whose head has come, for one request alone.
 class RelayedResponse {
  public:
-  // `is_final` is as in Response.
-  RelayedResponse(Request& request, UpstreamFetch& fetch, bool is_final);
+  // `conditions_applied` is as in Response.
+  RelayedResponse(Request& request, UpstreamFetch& fetch, bool conditions_applied);
   ~RelayedResponse() { request_.on_client_left({}); }
   RelayedResponse(const RelayedResponse&) = delete;
   RelayedResponse& operator=(const RelayedResponse&) = delete;

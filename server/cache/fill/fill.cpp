@@ -17,7 +17,7 @@ std::shared_ptr<const FetchResult> Fill::result() {
 }
 
 bool Fill::suits(const FetchRequest& wanted) {
-  if (wanted.sliced) return true;
+  if (wanted.slice_of) return true;
   if (wanted.route->rules_id != request_.route->rules_id) return false;
   const auto known = result();
   if (!known) {

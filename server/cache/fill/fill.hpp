@@ -38,9 +38,9 @@ struct FetchRequest {
   std::optional<std::uint64_t> size_hint;
 
   std::optional<StoredResponse> stale;
-  // The slice to ask for. Without `sliced` it is the first, which also tells of the whole.
+  // The slice to ask for. Without `slice_of` it is the first, which also tells of the whole.
   std::optional<std::uint64_t> slice;
-  std::shared_ptr<const SlicedResponse> sliced;
+  std::shared_ptr<const SlicedResponse> slice_of;
   bool in_background = false;
   bool keeps_slice = true;
 };
@@ -49,7 +49,7 @@ struct FetchRequest {
 struct FetchResult {
   enum class Kind {
     failed,      // No response came.
-    is_private,  // It may go only to the client that asked.
+    not_shared,  // It may go only to the client that asked: it is private, an error or to HEAD.
     shared,
     unsliceable,  // The origin's 206 was of no use: ask again, without slices.
   };
@@ -94,7 +94,7 @@ class Fill {
   void publish(http::Response interim);
   void publish(std::shared_ptr<const FetchResult> result);
   // A private response's body, for the client that asked.
-  std::unique_ptr<UpstreamFetch> handed_over;
+  std::unique_ptr<UpstreamFetch> private_fetch;
 
  private:
   void wake_waiters();

@@ -22,7 +22,7 @@ std::uint32_t FillTable::epoch(std::string_view key) const {
 bool FillTable::is_current(const Listing& listing, const FetchRequest& wanted, Time now) const {
   const auto result = listing.fill->result();
   if (!result) return store_.purged(listing.fence, {}) == store::Purged::no;
-  if (wanted.sliced || wanted.in_background) return true;
+  if (wanted.slice_of || wanted.in_background) return true;
   const http::Reuse reuse =
       result->meta.freshness.reuse(http::request_directives(wanted.client.fields), now);
   return reuse != http::Reuse::validate &&

@@ -40,7 +40,7 @@ class FillRun {
     if (!answered) co_return fail();
     result_->origin_status = response().status;
 
-    if (request_.sliced) co_return co_await take_slice();
+    if (request_.slice_of) co_return co_await take_slice();
     if (request_.stale && response().status == 304) co_return revalidate();
     if (request_.client.is_head()) co_return take_head();
     if (request_.slice && response().status == 206) co_return co_await take_first_slice();
@@ -127,7 +127,7 @@ class FillRun {
     result_->object = stale.object;
     if (!storability.storable()) {
       refuse(storability);
-      return conclude(Kind::is_private);
+      return conclude(Kind::not_shared);
     }
     // If Vary has changed, nobody knows which other requests the body would suit.
     if (result_->meta.variant() != stale.meta.variant()) {
@@ -146,24 +146,24 @@ class FillRun {
       }
       store_.remove(*stale.object);
     }
-    hand_over(Reason::head);
+    give_to_leader(Reason::head);
   }
 
   Task<> take_response() {
     const int status = response().status;
     if (http::is_origin_error(status) && request_.stale &&
         (request_.in_background || request_.stale->meta.freshness.may_serve_on_error({}, now()))) {
-      co_return hand_over(Reason::origin_error);
+      co_return give_to_leader(Reason::origin_error);
     }
     const http::Storability storability = check_storable(status, response().fields);
     if (!storability.storable()) {
       refuse(storability);
-      co_return hand_over(result_->not_stored_reason);
+      co_return give_to_leader(result_->not_stored_reason);
     }
     if (was_shaped_by_client()) {
       worker_.cache.hit_for_miss.write(request_.key,
                                        {.not_stored_reason = Reason::as_sent, .shareable = true});
-      co_return hand_over(Reason::as_sent);
+      co_return give_to_leader(Reason::as_sent);
     }
     result_->size = http::status_allows_body(status) ? response().content_length : 0;
     co_await store_whole(status, storability);
@@ -237,12 +237,12 @@ class FillRun {
   }
 
   Task<> take_slice() {
-    const SlicedResponse& whole = *request_.sliced;
+    const SlicedResponse& whole = *request_.slice_of;
     const http::ByteRange range = whole.meta.slicing->range_of(*request_.slice);
     // Any other status says more about the moment, or the client, than about the object.
     constexpr std::array kAboutTheObject{200, 206, 301, 404, 410, 416};
     if (std::ranges::count(kAboutTheObject, response().status) == 0)
-      co_return conclude(Kind::is_private);
+      co_return conclude(Kind::not_shared);
     // Under the same strong validator, these are the bytes that the origin has let us store.
     const std::uint64_t total = whole.meta.slicing->total;
     const bool is_unchanged = http::same_representation(whole.fields, response().fields);
@@ -281,7 +281,7 @@ class FillRun {
   }
 
   Time worthless_at(std::optional<std::uint64_t> size) const {
-    if (request_.sliced) return Time::max();
+    if (request_.slice_of) return Time::max();
     const http::Freshness& freshness = result_->meta.freshness;
     // Without a length it may be a stream, which no revalidation would make useful.
     return size ? freshness.useless_after() : freshness.expires();
@@ -290,7 +290,8 @@ class FillRun {
   Time now() const { return worker_.clock().now(); }
 
   std::uint64_t slice_size() const {
-    return request_.sliced ? request_.sliced->meta.slicing->slice_size : request_.route->slice_size;
+    return request_.slice_of ? request_.slice_of->meta.slicing->slice_size
+                             : request_.route->slice_size;
   }
 
   http::ContentRange stated_range() {
@@ -370,10 +371,10 @@ class FillRun {
            (response().status == 304 || response().status == 206);
   }
 
-  void hand_over(Reason reason) {
+  void give_to_leader(Reason reason) {
     result_->not_stored_reason = reason;
-    if (!request_.in_background) fill_->handed_over = std::move(upstream_);
-    conclude(Kind::is_private);
+    if (!request_.in_background) fill_->private_fetch = std::move(upstream_);
+    conclude(Kind::not_shared);
   }
 
   void conclude(Kind kind) {

@@ -74,7 +74,7 @@ net::Task<std::unique_ptr<Body>> SlicedBody::open(std::uint64_t index) {
     if (!handle.fill) continue;
     const bool leads = handle.leads;
     std::unique_ptr<Body> slice = co_await follow(std::move(handle));
-    if (leads || !refusal_ || refusal_->kind != FetchResult::Kind::is_private) co_return slice;
+    if (leads || !refusal_ || refusal_->kind != FetchResult::Kind::not_shared) co_return slice;
   }
 }
 
@@ -82,7 +82,7 @@ FetchRequest SlicedBody::slice_fetch(std::uint64_t index) const {
   FetchRequest fetch = shared_fetch(request_);
   fetch.key = slicing_.key_of(sliced_->url, index);
   fetch.slice = index;
-  fetch.sliced = sliced_;
+  fetch.slice_of = sliced_;
   fetch.upstream.fields.set("Accept-Encoding", "identity");
   // One download of an object too large to store must not empty the cache slice by slice.
   const std::uint64_t largest = request_.worker.cache.store.max_object_size();
