@@ -35,7 +35,7 @@ struct HandlerAllocator {
 
 inline void resume_task(Loop& loop, std::coroutine_handle<> task) {
   task.resume();
-  loop.resume_woken();
+  loop.resume_woken_after_poll();
 }
 
 // The completion handler that continues a Task.

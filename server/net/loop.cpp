@@ -120,8 +120,11 @@ void Loop::resume_woken() {
     for (const std::coroutine_handle<> waiter : resuming_) waiter.resume();
     resuming_.clear();
   }
-  if (woken_.empty()) return;
-  resume_posted_ = true;
+  resume_woken_after_poll();
+}
+
+void Loop::resume_woken_after_poll() {
+  if (woken_.empty() || std::exchange(resume_posted_, true)) return;
   asio::post(context_->io, asio::bind_allocator(HandlerAllocator<void>(), [this] {
                resume_posted_ = false;
                resume_woken();

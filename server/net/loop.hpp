@@ -39,13 +39,15 @@ class Loop {
   // The rest is for server/net itself. loop_context.hpp defines Context.
   struct Context;
   Context& context() const { return *context_; }
-  // Takes `waiter`, if there is one, and resumes it when the current Asio handler ends. Posting it
-  // to Asio instead would cost an epoll_wait() first.
+  // Takes `waiter`, if there is one, and resumes it soon after the current Asio handler ends.
   void wake(std::coroutine_handle<>& waiter) {
     if (waiter) woken_.push_back(std::exchange(waiter, {}));
   }
-  // Every Asio handler that runs Larder's code must end with this call.
+  // Every Asio handler that runs Larder's code must end with one of these two calls.
   void resume_woken();
+  // For a socket's handler. The other sockets of this poll go first, so that the same step is taken
+  // for many requests in a row, which the processor's caches and the kernel's wake-ups reward.
+  void resume_woken_after_poll();
 
  private:
   friend class Deadline;
