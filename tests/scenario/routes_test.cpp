@@ -1,13 +1,15 @@
 #include <fmt/core.h>
 
 #include <regex>
-#include "base/text.hpp"
 
+#include "base/text.hpp"
 #include "tests/scenario/expect.hpp"
 #include "tests/support/paths.hpp"
 
 namespace larder::test {
 namespace {
+
+using namespace std::chrono_literals;
 
 std::string route(std::string_view settings) {
   return fmt::format("routes: [{{origin: ORIGIN, {}}}]", settings);

@@ -1,5 +1,7 @@
 // A shortage of marks, and purges of URLs that have several spellings.
 
+#include <fmt/core.h>
+
 #include "server/store/journal/layout.hpp"
 #include "tests/store/rig.hpp"
 

@@ -6,6 +6,7 @@
 
 #include "base/error.hpp"
 #include "server/store/io/volume.hpp"
+#include "server/store/ram/memory.hpp"
 #include "tests/store/rig.hpp"
 #include "tests/support/paths.hpp"
 #include "tests/support/temp_dir.hpp"
